@@ -1,0 +1,63 @@
+# `make demo` and `make test` install what they need. Work files go to .build/.
+BUILD := $(CURDIR)/.build
+VERSION := $(shell sed -n 's/^Version: //p' DESCRIPTION)
+TARBALL := qsw_$(VERSION).tar.gz
+CARGO := cd src/rust && CARGO_TARGET_DIR="$(BUILD)/target" cargo
+export PATH := $(PATH):$(HOME)/.cargo/bin
+export QSW_TARGET_DIR := $(BUILD)/target
+export FILE
+
+# Development installs into its own library, and leaves the user's alone.
+DEV := R_LIBS="$(BUILD)/library"
+# Replicates for the vignettes in checks. `make dist` uses the paper's 10,000.
+CHECK_REPS := 500
+
+.PHONY: demo install test lint rust-test check install-check dist document bench clean \
+	dev-tools dev-install
+
+demo: install
+	@Rscript dev/demo.R "$$FILE"
+
+install:
+	@sh dev/dependencies.sh use
+	@Rscript dev/user-library.R
+	R CMD INSTALL .
+
+test: lint rust-test check install-check
+
+dev-tools:
+	@sh dev/dependencies.sh develop
+
+dev-install: dev-tools
+	mkdir -p "$(BUILD)/library"
+	R CMD INSTALL --library="$(BUILD)/library" .
+
+lint: dev-install
+	$(CARGO) fmt --check
+	$(CARGO) check --locked --all-targets
+	$(CARGO) clippy --locked --all-targets -- --deny warnings
+	$(DEV) Rscript dev/lint.R
+
+rust-test: dev-tools
+	$(CARGO) test --locked --release --test core
+
+dist: dev-tools
+	sh dev/dist.sh "$(BUILD)" "$(CURDIR)"
+
+$(BUILD)/$(TARBALL): dev-tools
+	QSW_REPS=$(CHECK_REPS) sh dev/dist.sh "$(BUILD)" "$(BUILD)"
+
+check: $(BUILD)/$(TARBALL)
+	QSW_REPS=$(CHECK_REPS) sh dev/check.sh "$<"
+
+install-check: $(BUILD)/$(TARBALL)
+	sh dev/install-check.sh "$<"
+
+document: dev-install
+	$(DEV) Rscript dev/document.R
+
+bench: dev-install
+	for script in analysis simulation reading; do $(DEV) Rscript bench/$$script.R || exit 1; done
+
+clean:
+	rm -rf "$(BUILD)" $(TARBALL) src/*.o src/*.so src/Makevars src/rust/target

@@ -1,0 +1,98 @@
+# Checks of arguments other than the study data. Each returns the value in the form Rust takes.
+
+check_number <- function(x, arg, least = -Inf, most = Inf, whole = FALSE) {
+  valid <- is.numeric(x) && length(x) == 1 && all_within(x, least, most, whole)
+  if (!valid) fail("{.arg {arg}} must be a single {describe_range(least, most, whole)}.")
+  as.double(x)
+}
+
+check_numbers <- function(x, arg, least = -Inf, most = Inf, whole = FALSE, item = "element") {
+  if (!is.numeric(x) || length(x) == 0) fail("{.arg {arg}} must be a numeric vector, not empty.")
+  if (!all_within(x, least, most, whole)) {
+    fail(c(
+      "Each value of {.arg {arg}} must be a {describe_range(least, most, whole)}.",
+      x = "{first_outside(x, least, most, whole, item)}"
+    ))
+  }
+  as.double(x)
+}
+
+is_within <- function(x, least, most, whole = FALSE) {
+  is.finite(x) & x >= least & x <= most & (!whole | x == round(x))
+}
+
+all_within <- function(...) {
+  all(is_within(...))
+}
+
+first_outside <- function(x, least, most, whole, item) {
+  at <- which(!is_within(x, least, most, whole))[1]
+  paste0("That of ", item, " ", at, " is ", format(x[[at]]), ".")
+}
+
+describe_range <- function(least, most, whole) {
+  limit <- function(x) format(x, big.mark = ",", scientific = 6)
+  kind <- if (whole) "whole number" else "finite number"
+  if (is.finite(most)) return(paste(kind, "from", limit(least), "to", limit(most)))
+  if (is.finite(least)) paste(kind, "of at least", limit(least)) else kind
+}
+
+check_flag <- function(x, arg) {
+  if (!rlang::is_bool(x)) fail("{.arg {arg}} must be TRUE or FALSE.")
+  x
+}
+
+check_string <- function(x, arg) {
+  if (!rlang::is_string(x) || !nzchar(x)) fail("{.arg {arg}} must be a single string.")
+  x
+}
+
+check_choice <- function(x, choices, arg) {
+  if (!rlang::is_string(x) || !x %in% choices) fail("{.arg {arg}} must be one of {.val {choices}}.")
+  x
+}
+
+check_tau2 <- function(tau2) {
+  tau2 <- check_number(tau2, "tau2", 0, most_variance)
+  if (tau2 > 0 && tau2 < 1 / most_variance) fail("{.arg tau2} must be 0 or at least 1e-200.")
+  tau2
+}
+
+#' A confidence level, given as 95 or 0.95, in percent
+#' @noRd
+check_level <- function(level) {
+  level <- check_number(level, "level")
+  percent <- if (level < 1) 100 * level else level
+  if (percent <= 1 || percent > 100 - 1e-8) {
+    fail("{.arg level} must be a percentage between 1 and 100, such as 95, or a fraction: 0.95.")
+  }
+  percent
+}
+
+miss_rate <- function(percent) {
+  (100 - percent) / 100
+}
+
+check_no_dots <- function(...) {
+  if (...length() == 0) return(invisible())
+  fail("Unknown argument: {.arg {setdiff(c(...names(), '...'), '')[1]}}.")
+}
+
+check_fit <- function(fit) {
+  if (missing(fit) || !inherits(fit, "rma_sw")) fail("{.arg fit} must come from {.fn rma_sw}.")
+}
+
+# Stops if any of the calling function's arguments `names` was not supplied.
+check_supplied <- function(names, frame = parent.frame()) {
+  for (name in names) {
+    if (eval(call("missing", as.name(name)), frame)) fail("{.arg {name}} must be supplied.")
+  }
+}
+
+thread_count <- function(threads) {
+  forked <- Sys.getpid() != the$pid
+  threads <- threads %||% getOption("qsw.threads") %||% if (forked) 1 else rs_machine()$cores
+  checking <- !tolower(Sys.getenv("_R_CHECK_LIMIT_CORES_")) %in% c("", "false")
+  limits <- c(if (checking) 2, suppressWarnings(as.numeric(Sys.getenv("OMP_THREAD_LIMIT"))))
+  max(1, min(check_number(threads, "threads", 1, 1024, whole = TRUE), limits, na.rm = TRUE))
+}

@@ -1,0 +1,110 @@
+# A checkpoint is a folder. In format 1 it holds `qsw-checkpoint.rds`, a list of `format` and the
+# `plan`; and for each finished cell `cell-<key>.rds`, a list of `format`, `key`, `plan`, `tally`
+# and the tally's `checksum`. The key is a hash of the cell's content.
+
+#' @param folder String, or NULL for no checkpoint.
+#' @return List of functions: `load(keys)` gives tallies, NULL where none is saved, and
+#'   `save(key, tally)` stores one.
+#' @noRd
+open_checkpoint <- function(folder, plan) {
+  if (is.null(folder)) {
+    return(list(load = function(keys) vector("list", length(keys)), save = function(...) NULL))
+  }
+  manifest <- read_manifest(folder)
+  if (!is.null(manifest)) check_same_run(manifest, plan, folder)
+  dir.create(folder, showWarnings = FALSE, recursive = TRUE)
+  if (!is_record(read_safely(manifest_path(folder)))) {
+    write_atomically(list(format = format_version, plan = plan), manifest_path(folder))
+  }
+  list(
+    load = function(keys) load_cells(folder, keys, plan),
+    save = function(key, tally) {
+      record <- list(format = format_version, key = key, plan = plan, tally = tally)
+      write_atomically(c(record, checksum = checksum(tally)), cell_path(folder, key))
+    }
+  )
+}
+
+manifest_path <- function(folder) {
+  file.path(folder, "qsw-checkpoint.rds")
+}
+
+cell_path <- function(folder, key) {
+  file.path(folder, paste0("cell-", key, ".rds"))
+}
+
+checksum <- function(tally) {
+  from_rust(rs_checksum(tally))$checksum
+}
+
+read_safely <- function(path) {
+  if (file.exists(path)) tryCatch(readRDS(path), error = function(e) NULL, warning = function(w) NULL)
+}
+
+is_record <- function(x) {
+  is.list(x) && is.numeric(x[["format"]]) && (is.list(x[["plan"]]) || x$format[1] > format_version)
+}
+
+# The settings of the folder's run. Each cell repeats them, so they survive a damaged manifest.
+read_manifest <- function(folder) {
+  cells <- list.files(folder, "^cell-[0-9a-f]{16}\\.rds$", full.names = TRUE)
+  for (path in c(manifest_path(folder), cells)) {
+    record <- read_safely(path)
+    if (is_record(record)) return(record)
+  }
+}
+
+check_same_run <- function(record, plan, folder) {
+  if (record$format[1] > format_version) {
+    fail("The checkpoint {.file {folder}} was written by a later qsw. Please upgrade.", "checkpoint")
+  }
+  arguments <- c(
+    seed = "seed", reps = "reps", tests = "methods", references = "methods", estimators = "methods",
+    alpha = "alpha", interval_alpha = "coverage"
+  )
+  same <- vapply(names(arguments), function(x) identical(record$plan[[x]], plan[[x]]), NA)
+  if (all(same)) return(invisible())
+  fail(c(
+    "The checkpoint {.file {folder}} is of a run with another {.arg {unique(arguments[!same])}}.",
+    i = "It has seed = {format_plain(record$plan$seed, 16)} and reps = {format_plain(record$plan$reps, 16)}.",
+    i = "Use its settings to resume it, or choose another folder."
+  ), "checkpoint")
+}
+
+load_cells <- function(folder, keys, plan) {
+  paths <- cell_path(folder, keys)
+  tallies <- unname(Map(function(path, key) load_cell(path, key, plan), paths, keys))
+  damaged <- basename(paths[file.exists(paths) & lengths(tallies) == 0])
+  if (length(damaged) > 0) {
+    caution("Recomputing {length(damaged)} damaged checkpoint file{?s}: {.file {damaged}}.", "checkpoint")
+  }
+  tallies
+}
+
+load_cell <- function(path, key, plan) {
+  record <- read_safely(path)
+  if (!is_record(record)) return(NULL)
+  check_same_run(record, plan, path)
+  tally <- record[["tally"]]
+  intact <- is.double(tally) && identical(record$key, key) && identical(record$checksum, checksum(tally))
+  if (intact) tally
+}
+
+# A rename within a folder is atomic, so a reader finds the whole file or none.
+write_atomically <- function(object, path) {
+  partial <- paste0(path, ".", Sys.getpid(), ".partial")
+  on.exit(unlink(partial))
+  writing(path, {
+    saveRDS(object, partial, version = 3)
+    file.rename(partial, path)
+  }, "checkpoint")
+}
+
+# Runs `code`, which writes `path`. R reports the cause of a failure in a warning.
+writing <- function(path, code, kind = "file") {
+  problem <- tryCatch({
+    code
+    NULL
+  }, warning = conditionMessage, error = conditionMessage)
+  if (!is.null(problem)) fail(c("Cannot write {.file {path}}.", x = "{problem}"), kind)
+}

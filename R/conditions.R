@@ -1,0 +1,92 @@
+# Errors and warnings. `message` is a cli template: users' text goes in as a value, never pasted.
+
+#' @param message Character vector: a cli template.
+#' @param kind String: the suffix of the condition's class.
+#' @param env Environment in which the template is evaluated.
+#' @noRd
+fail <- function(message, kind = "input", env = parent.frame()) {
+  classes <- c(paste0("qsw_error_", kind), "qsw_error")
+  cli::cli_abort(message, class = classes, call = user_call(), .envir = env)
+}
+
+caution <- function(message, kind, env = parent.frame()) {
+  cli::cli_warn(message, class = c(paste0("qsw_warning_", kind), "qsw_warning"), .envir = env)
+}
+
+# The call by which the user entered the package.
+user_call <- function() {
+  for (frame in seq_len(sys.nframe())) {
+    if (identical(environment(sys.function(frame)), topenv())) return(sys.call(frame)[1])
+  }
+}
+
+#' Unwraps what a Rust routine returned, raising its error if it failed
+#' @param result List from a routine.
+#' @param studies Checked studies, for naming one of them.
+#' @noRd
+from_rust <- function(result, studies = NULL) {
+  error <- result[["error"]]
+  if (is.null(error)) return(result)
+  if (error$kind == "interrupted") rlang::interrupt()
+  problem <- rust_problem(error, studies)
+  fail("{problem}", switch(error$kind, zero_variance = , no_m3_fit = "method", error$kind))
+}
+
+rust_problem <- function(error, studies) {
+  switch(error$kind,
+    zero_variance = paste0(
+      "Inverse-variance methods need every variance (`vi`, or `sd1i` and `sd2i`) above zero, but ",
+      "that of ", name_studies(studies, error$detail), " is zero or negligible."
+    ),
+    no_m3_fit = paste(
+      "M3 has no solution here: no power of a chi-square has the three moments of Q.",
+      "Use another method."
+    ),
+    numerical = "The computation left the range of double precision. Check for extreme values.",
+    interrupted = "The computation was interrupted.",
+    paste("qsw has a bug; please report it:", error$detail)
+  )
+}
+
+#' "study 3 ("Umea")", or a list of several
+#' @param studies List with `rows` (the row numbers in the user's data) and `labels` or NULL.
+#' @param which Positions in `studies`.
+#' @noRd
+name_studies <- function(studies, which, most = 10) {
+  shown <- utils::head(which, most)
+  names <- studies$rows[shown]
+  if (!is.null(studies$labels)) names <- paste0(names, " (", quote_text(studies$labels[shown]), ")")
+  paste(if (length(which) == 1) "study" else "studies", enumerate(names, length(which)))
+}
+
+enumerate <- function(items, total = length(items)) {
+  if (total > length(items)) items <- c(items, paste(total - length(items), "more"))
+  if (length(items) < 2) return(paste(items, collapse = ""))
+  paste(paste(items[-length(items)], collapse = ", "), "and", items[length(items)])
+}
+
+quote_text <- function(text) {
+  paste0("\"", shorten(valid_text(text), 80), "\"")
+}
+
+shorten <- function(text, width) {
+  long <- which(nchar(text, "width") > width)
+  text[long] <- paste0(strtrim(text[long], width - 3), "...")
+  text
+}
+
+# UTF-8, with any invalid byte spelled out.
+valid_text <- function(text) {
+  text <- as.character(text)
+  foreign <- Encoding(text) == "latin1" | !validUTF8(text)
+  text[foreign] <- enc2utf8(text[foreign])
+  iconv(text, "UTF-8", "UTF-8", sub = "byte")
+}
+
+need_package <- function(package, purpose) {
+  if (requireNamespace(package, quietly = TRUE)) return(invisible())
+  fail(
+    c("{purpose} needs the package {.pkg {package}}.", i = 'Run install.packages("{package}").'),
+    "package"
+  )
+}

@@ -1,0 +1,52 @@
+# Numbers as text. Significant digits, not decimals, so that a small positive value never shows as 0.
+
+format_number <- function(x, digits = 4) {
+  digits <- check_number(digits, "digits", 1, 15, whole = TRUE)
+  size <- abs(signif(x, digits))
+  plain <- is.finite(x) & size >= 1e-4 & size < 1e7
+  decimals <- ifelse(plain, pmax(0, digits - 1 - floor(log10(size))), 0)
+  text <- ifelse(plain, sprintf("%.*f", as.integer(decimals), x), sprintf("%.*e", digits - 1, x))
+  replace(text, which(x == 0), "0")
+}
+
+# A p-value that underflowed is shown as a bound.
+format_p <- function(p, digits = 3) {
+  replace(format_number(p, digits), which(p < 1e-300), "<1e-300")
+}
+
+format_interval <- function(lower, upper, format = format_number, ...) {
+  paste0("[", format(lower, ...), ", ", format(upper, ...), "]")
+}
+
+# As the user would have typed it.
+format_plain <- function(x, digits = 10) {
+  sprintf("%.*g", digits, x)
+}
+
+print_numbers <- function(numbers, digits) {
+  text <- array(format_number(numbers, digits), dim(numbers), dimnames(numbers))
+  print(text, quote = FALSE, right = TRUE)
+}
+
+#' Prints a data frame of text, the first `left` columns aligned left and the rest right
+#' @noRd
+print_columns <- function(table, left = 1) {
+  padded <- lapply(seq_along(table), function(j) {
+    format(c(names(table)[j], as.character(table[[j]])), justify = if (j <= left) "left" else "right")
+  })
+  writeLines(trimws(do.call(paste, c(padded, sep = "  ")), "right"))
+}
+
+print_wrapped <- function(...) {
+  writeLines(strwrap(paste0(...), width = min(getOption("width"), 80), exdent = 2))
+}
+
+format_count <- function(x) {
+  format(x, big.mark = ",", scientific = FALSE, trim = TRUE)
+}
+
+# Short where it can be, and reads back as the same number.
+exact_text <- function(x) {
+  short <- format_plain(x, 15)
+  as.character(ifelse(as.numeric(short) == x, short, format_plain(x, 17)))
+}

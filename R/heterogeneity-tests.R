@@ -1,0 +1,122 @@
+#' Test for heterogeneity with sample-size weights
+#'
+#' Tests whether the between-study variance \eqn{\tau^2} exceeds a null value, by
+#' \deqn{Q_{SW} = \sum w_i (y_i - \bar y_w)^2, \qquad w_i = n_{1i} n_{2i} / (n_{1i} + n_{2i}).}
+#' Because the weights are constants, \eqn{Q_{SW}} for normal effects is a weighted sum of
+#' \eqn{K - 1} chi-squares: see [pqsw()].
+#'
+#' * `"farebrother"` uses that distribution, to a relative error of 1e-9 in any tail. It is exact
+#'   for known variances. With estimated ones the level at a nominal .05 reaches about .09 when
+#'   arms have two or three participants; [simulate_like()] measures it for your studies.
+#' * `"M2"` and `"M3"` match \eqn{c \chi^2_p} to two moments of Q, and \eqn{c (\chi^2_p)^r} to
+#'   three. M3 allows \eqn{r < 0}, and gives an error where no solution exists.
+#' * `"studentized"` is this package's extension, and allows for the estimated variances. It
+#'   refers \eqn{Q_{SW} / E} to F on \eqn{\min(K - 1, (E^2 - 2G)/(T - 2G))} and
+#'   \eqn{(E^2 - 2G)/G} degrees of freedom. \eqn{E} and \eqn{2T} are the mean and variance of Q,
+#'   and \eqn{G = \sum c_i^2 (a_i^2/(n_{1i} + 1) + b_i^2/(n_{2i} + 1))}, where
+#'   \eqn{c_i = w_i (1 - w_i / \sum w)} and \eqn{a_i}, \eqn{b_i} are the variances of the arms'
+#'   means.
+#'
+#' `"farebrother"` and `"studentized"` are for mean differences. For standardized mean differences
+#' and odds ratios the default is `"M2"`, with that measure's own moments.
+#'
+#' @inheritParams study_data
+#' @param method String: `"farebrother"`, `"M2"`, `"M3"` or `"studentized"`.
+#' @param tau2 Number: the null value of the between-study variance.
+#' @return An `htest`. `statistic` is Q, `estimate` the moment estimate of \eqn{\tau^2} from it
+#'   (SDL from \eqn{Q_{SW}}, DL from \eqn{Q_{IV}}), and `parameter` describes the reference
+#'   distribution. It also has `k`, `QE` and `QEp` (the statistic and p-value under metafor's
+#'   names), `log.p` (which does not underflow), `tau2` (the null value), `measure` and `omitted`.
+#'   Exact methods add `algorithm`: `"series"` where Farebrother's series has a single term, and
+#'   `"inversion"` otherwise.
+#' @seealso [study_data] for the forms of input, [qiv_test()], [rma_sw()], `vignette("methods")`.
+#' @examples
+#' qsw_test(normand1999)
+#' qsw_test(normand1999, method = "studentized", tau2 = 100)
+#' @export
+qsw_test <- function(yi, vi, sei, weights, m1i, sd1i, n1i, m2i, sd2i, n2i, data, subset, slab,
+                     measure = "MD", method = "farebrother", tau2 = 0, ai, bi, ci, di) {
+  check_choice(method, sw_tests, "method")
+  tau2 <- check_tau2(tau2)
+  studies <- resolve_studies(environment())
+  if (missing(method)) method <- default_test(studies$measure)
+  warn_missing_moments(studies, method)
+  new_test(studies, method, tau2)
+}
+
+#' Tests for heterogeneity with inverse-variance weights
+#'
+#' The conventional tests, for comparison with [qsw_test()]. They use Cochran's statistic
+#' \deqn{Q_{IV} = \sum u_i (y_i - \bar y_u)^2, \qquad u_i = 1 / v_i.}
+#'
+#' * `"chisq"` refers it to chi-square on \eqn{K - 1} degrees of freedom. With small studies this
+#'   rejects far too often.
+#' * `"welch"`, for mean differences, refers \eqn{Q_{IV} / [(K - 1)(1 + 2 (K - 2) S / (K^2 - 1))]}
+#'   to F on \eqn{K - 1} and \eqn{(K^2 - 1)/(3S)} degrees of freedom, where
+#'   \eqn{S = \sum u_i^2 (a_i^2/(n_{1i} - 1) + b_i^2/(n_{2i} - 1)) (1 - u_i / \sum u)^2} and
+#'   \eqn{a_i}, \eqn{b_i} are the variances of the arms' means. The paper does not print this
+#'   formula; it was reconstructed, and reproduces the paper's levels.
+#' * `"BJ"` (Biggerstaff and Jackson) uses the distribution that \eqn{Q_{IV}} would have if the
+#'   variances were known. At `tau2 = 0` it equals `"chisq"`.
+#'
+#' @inheritParams study_data
+#' @param method String: `"chisq"`, `"welch"` or `"BJ"`.
+#' @param tau2 Number: the null value of the between-study variance. Only `"BJ"` takes one above 0.
+#' @inherit qsw_test return
+#' @examples
+#' qiv_test(normand1999)
+#' qiv_test(normand1999, method = "welch")
+#' @export
+qiv_test <- function(yi, vi, sei, weights, m1i, sd1i, n1i, m2i, sd2i, n2i, data, subset, slab,
+                     measure = "MD", method = "chisq", tau2 = 0, ai, bi, ci, di) {
+  check_choice(method, iv_tests, "method")
+  tau2 <- check_tau2(tau2)
+  if (tau2 > 0 && method %in% tests_of_zero_only) {
+    fail('Method {.val {method}} tests only {.arg tau2} = 0. Use `method = "BJ"`.')
+  }
+  new_test(resolve_studies(environment(), weighted = FALSE), method, tau2)
+}
+
+default_test <- function(measure) {
+  measures[[measure]]$tests[1]
+}
+
+run_test <- function(studies, method, tau2 = 0) {
+  check_method(method, studies)
+  from_rust(rs_test(for_rust(studies), method, tau2), studies)
+}
+
+statistic_name <- function(method) {
+  if (method %in% sw_tests) "Q_SW" else if (method %in% iv_tests) "Q_IV" else "X^2"
+}
+
+new_test <- function(studies, method, tau2) {
+  result <- run_test(studies, method, tau2)
+  k <- length(studies$rows)
+  statistic <- statistic_name(method)
+  parameter <- stats::setNames(result$parameters, result$parameter_names)
+  test <- list(
+    statistic = stats::setNames(result$statistic, statistic),
+    parameter = if (length(parameter) > 0) parameter else c(k = k),
+    p.value = result$p,
+    estimate = c(`tau^2` = result$estimate),
+    null.value = c(`tau^2` = tau2),
+    alternative = "greater",
+    method = paste0(statistic, " test for heterogeneity (", method, ": ", test_names[[method]], ")"),
+    data.name = paste(k, measures[[studies$measure]]$name, weights_note(studies)),
+    k = k, QE = result$statistic, QEp = result$p, log.p = result$log_p, tau2 = tau2,
+    measure = studies$measure, omitted = omitted_studies(studies)
+  )
+  test$algorithm <- result$algorithm
+  structure(test, class = "htest")
+}
+
+weights_note <- function(studies) {
+  if (is.null(studies$columns[["weights"]])) "" else "with the given weights"
+}
+
+none_omitted <- data.frame(row = integer(), study = character(), reason = character())
+
+omitted_studies <- function(studies) {
+  studies$omitted %||% none_omitted
+}

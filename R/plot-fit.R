@@ -1,0 +1,75 @@
+#' Plot a fit
+#'
+#' `type = "forest"` draws each study's arms, weight, effect and interval, the overall effect as a
+#' diamond, the prediction interval, and the heterogeneity. The text is sized to the device, so
+#' give a long review a tall one: about 2 inches plus 0.2 for each study. Odds ratios are on the
+#' ratio scale. With metafor loaded, `forest(fit)` draws the same.
+#'
+#' `type = "pvalue"` draws the p-value of \eqn{Q_{SW}} against the null value of \eqn{\tau^2}, for
+#' normal effects. The interval for \eqn{\tau^2} from \eqn{Q_{SW}} is where the curve lies between
+#' \eqn{\alpha/2} and \eqn{1 - \alpha/2}.
+#'
+#' @param x An [rma_sw()] fit; for a forest plot, of at most 1,000 studies.
+#' @param type String: `"forest"` or `"pvalue"`.
+#' @param xlim Numeric vector of two: the limits of the axis, on the scale shown. Intervals that go
+#'   beyond them end in an arrow.
+#' @param xlab,main Strings: the title of the axis, and of the plot.
+#' @param arms Logical: whether to show the arms' summaries.
+#' @param digits Whole number of decimals for the effects, or `NULL` to choose them from the data.
+#' @param ... Unused.
+#' @return A data frame of what was drawn, invisibly.
+#' @examples
+#' fit <- rma_sw(normand1999)
+#' plot(fit, xlab = "Difference in length of stay (days)")
+#' plot(fit, "pvalue")
+#' @export
+plot.rma_sw <- function(x, type = "forest", xlim = NULL, xlab = NULL, main = NULL, arms = TRUE,
+                        digits = NULL, ...) {
+  check_no_dots(...)
+  check_choice(type, c("forest", "pvalue"), "type")
+  if (!is.null(xlim) && (length(check_numbers(xlim, "xlim")) != 2 || xlim[1] >= xlim[2])) {
+    fail("{.arg xlim} must be two increasing numbers.")
+  }
+  titles <- list(xlab = check_title(xlab, "xlab"), main = check_title(main, "main"))
+  if (type == "pvalue") return(invisible(plot_p_values(x, xlim, titles)))
+  if (!is.null(digits)) check_number(digits, "digits", 0, 15, whole = TRUE)
+  invisible(plot_forest(x, xlim, titles, check_flag(arms, "arms"), digits))
+}
+
+#' @exportS3Method metafor::forest
+forest.rma_sw <- function(x, ...) {
+  plot.rma_sw(x, "forest", ...)
+}
+
+check_title <- function(title, arg) {
+  if (is.null(title) || is.language(title)) title else valid_text(check_string(title, arg))
+}
+
+plot_p_values <- function(fit, xlim, titles) {
+  studies <- for_rust(fit$studies)
+  alpha <- miss_rate(fit$level)
+  limits <- from_rust(rs_interval(studies, "SDL", fit$tau2, alpha))$tau2[-1]
+  reach <- if (limits[2] > 0) 1.25 * limits[2] else max(stats::median(fit$vi), 1e-100)
+  xlim <- check_numbers(xlim %||% c(0, reach), "xlim", 0, 1e250)
+  # Cubes crowd the points near 0, where the curve is steep.
+  tau2 <- xlim[1] + diff(xlim) * seq(0, 1, length.out = 200)^3
+  curve <- data.frame(tau2 = tau2, p = from_rust(rs_p_value_curve(studies, tau2))$p)
+  old <- graphics::par(mar = c(4.2, 4.4, if (is.null(titles$main)) 2.2 else 4.5, 3.4), las = 1)
+  on.exit(graphics::par(old))
+  graphics::plot(
+    curve, type = "n", ylim = 0:1, main = titles$main, bty = "l",
+    xlab = titles$xlab %||% quote("Null value of" ~ tau^2), ylab = quote(italic(p) * "-value of" ~ italic(Q)[SW])
+  )
+  graphics::rect(limits[1], -1, limits[2], 2, col = "grey92", border = NA)
+  bounds <- c(alpha / 2, 1 - alpha / 2)
+  graphics::abline(h = bounds, v = limits, lty = 3, col = "grey40")
+  graphics::axis(4, bounds, format_plain(bounds), tick = FALSE, cex.axis = 0.8, mgp = c(0, 0.3, 0))
+  graphics::lines(curve, lwd = 2)
+  graphics::points(fit$tau2, from_rust(rs_p_value_curve(studies, fit$tau2))$p, pch = 21, bg = "#0072B2", cex = 1.3)
+  graphics::box(bty = "l")
+  graphics::mtext(line = 0.5, bquote(
+    "Point:" ~ .(fit$method) == .(format_number(fit$tau2, 3)) * ".  Shaded:" ~ .(interval_heading(fit)) ~
+      .(format_interval(limits[1], limits[2], digits = 3))
+  ), cex = 0.9)
+  curve
+}

@@ -1,0 +1,176 @@
+# From gathered arguments to the columns that one measure needs.
+
+#' @param input List from `gather_studies()`.
+#' @param weighted Logical: whether the method needs constant weights.
+#' @return List: the `measure`, the `model` that Rust applies, numeric `columns`, `rows`, `labels`,
+#'   and the `omitted` rows with reasons, or NULL.
+#' @noRd
+prepare_studies <- function(input, weighted) {
+  studies <- select_columns(input, weighted)
+  reasons <- omission_reasons(studies, input$notes)
+  if (!is.null(reasons)) {
+    omitted <- omitted_table(studies, reasons)
+    warn_omitted(studies, reasons)
+    studies <- c(take_rows(studies, is.na(reasons)), list(omitted = omitted))
+  }
+  for (fault in study_faults(studies)) fail("{describe_fault(fault, studies)}")
+  if (length(studies$rows) < 2) {
+    fail(paste(
+      "At least 2 complete studies are needed, but {.arg {names(studies$columns)[1]}} has",
+      "{length(studies$rows)}."
+    ))
+  }
+  warn_fractional_sizes(studies)
+  studies$columns <- rust_columns(studies$columns)
+  studies
+}
+
+select_columns <- function(input, weighted) {
+  measure <- choose_measure(input)
+  form <- choose_form(input, measure, weighted)
+  studies <- list(measure = measure, model = form$model, rows = input$rows, labels = input$labels)
+  studies$columns <- numeric_columns(input, form$names)
+  studies
+}
+
+choose_measure <- function(input) {
+  recorded <- input$recorded %||% input$notes[["measure"]][1]
+  if (!is.null(input$measure)) return(input$measure)
+  if (length(recorded) != 1 || is.na(recorded)) {
+    only_counts <- !is.null(input$columns[["ai"]]) && !any(c("m1i", "yi") %in% names(input$columns))
+    return(if (only_counts) "OR" else "MD")
+  }
+  if (!recorded %in% names(measures)) {
+    fail(c(
+      "These data have the measure {.val {recorded}}, which qsw does not support.",
+      i = 'Choose `measure`: "MD", "SMD" or "OR" from the arms, or "GEN" to take `yi` as normal.'
+    ))
+  }
+  recorded
+}
+
+#' Which columns to use: the raw ones if they are there and agree with any effects beside them
+#' @return List: their `names`, and the `model` under which Rust analyses them.
+#' @noRd
+choose_form <- function(input, measure, weighted) {
+  spec <- measures[[measure]]
+  present <- names(input$columns)
+  if (all(c("vi", "sei") %in% present)) fail("Give {.arg vi} or {.arg sei}, not both.")
+  lacking <- function(needed) needed[!as_given(needed, present) %in% present]
+  has_effects <- length(lacking(c("yi", "vi"))) == 0 && effects_have_measure(input, measure)
+  raw <- as_given(spec$raw, present)
+  form <- if (length(lacking(spec$raw)) == 0 && (!has_effects || reproduces(input, raw, measure))) {
+    list(names = raw, model = measure)
+  } else if (has_effects) {
+    effects_form(measure, lacking, weighted)
+  } else {
+    needed <- if (any(c("yi", "vi", "sei") %in% present) && !"m1i" %in% present) spec$from_effects
+    fail_lacking(lacking(needed), lacking(spec$raw), measure)
+  }
+  form$names <- as_given(form$names, present)
+  if (weighted) form$names <- union(form$names, weight_columns(form$names, present))
+  form
+}
+
+# The same columns, under the alternative names by which they were given.
+as_given <- function(needed, present) {
+  if ("sei" %in% present) needed[needed == "vi"] <- "sei"
+  if ("ai" %in% needed && all(c("bi", "di") %in% present)) needed <- c("ai", "bi", "ci", "di")
+  needed
+}
+
+# Effects that are recorded as one measure are never analysed as another.
+effects_have_measure <- function(input, measure) {
+  measure == "GEN" || is.null(input$recorded) || input$recorded %in% c(measure, "GEN")
+}
+
+effects_form <- function(measure, lacking, weighted) {
+  needed <- measures[[measure]]$from_effects
+  if (!weighted) return(list(names = c("yi", "vi"), model = "GEN"))
+  if (is.null(needed) || length(lacking(needed)) > 0) {
+    fail_lacking(lacking(needed), lacking(measures[[measure]]$raw), measure)
+  }
+  list(names = needed, model = measure)
+}
+
+fail_lacking <- function(for_effects, for_raw, measure) {
+  absent <- if (length(for_effects) > 0) for_effects else for_raw
+  fail(c(
+    if (length(absent) > 0) {
+      "To analyse {measures[[measure]]$name}, {name_arguments(absent)} must be given too."
+    } else {
+      "{.arg yi} is not what the arms give for {measures[[measure]]$name}. Pass the arms alone."
+    },
+    i = if (measure %in% c("SMD", "OR")) '`measure = "GEN"` takes `yi` as normal instead.'
+  ))
+}
+
+weight_columns <- function(chosen, present) {
+  if ("weights" %in% present) return("weights")
+  if ("ai" %in% chosen) return(NULL)
+  if (!all(c("n1i", "n2i") %in% present)) {
+    fail("Sample-size weights need {.arg n1i} and {.arg n2i}. Give both, or give {.arg weights}.")
+  }
+  c("n1i", "n2i")
+}
+
+# Whether the raw columns give the effects `yi`. They do not if the user has, say, changed signs.
+reproduces <- function(input, raw, measure) {
+  if ("yi" %in% raw) return(TRUE)
+  studies <- list(measure = measure, model = measure, columns = numeric_columns(input, raw))
+  given <- rust_columns(numeric_columns(input, as_given(c("yi", "vi"), names(input$columns))))
+  complete <- stats::complete.cases(studies$columns)
+  if (any(!complete & !is.na(given$yi))) return(FALSE)
+  studies <- take_rows(studies, complete)
+  if (!any(complete) || length(study_faults(studies)) > 0) return(TRUE)
+  studies$columns <- rust_columns(studies$columns)
+  ours <- from_rust(rs_effects(for_rust(studies)))
+  agrees_with(ours, lapply(given, `[`, complete), studies)
+}
+
+# Odds ratios differ by their continuity correction, so only their signs are compared.
+agrees_with <- function(ours, given, studies) {
+  if (studies$measure == "OR") {
+    return(!any(ours$yi * given$yi < 0 & pmin(abs(ours$yi), abs(given$yi)) > 0.5, na.rm = TRUE))
+  }
+  close <- function(a, b) all(abs(a - b) <= 1e-8 * (abs(a) + abs(b)), na.rm = TRUE)
+  close(ours$yi, given$yi) && close(ours$vi, given$vi)
+}
+
+numeric_columns <- function(input, names) {
+  columns <- input$columns[names]
+  for (name in names) {
+    if (!is.double(columns[[name]]) || !is.null(attributes(columns[[name]]))) {
+      columns[[name]] <- as_numbers(columns[[name]], name, input)
+    }
+  }
+  columns
+}
+
+as_numbers <- function(column, name, input) {
+  if (is.logical(column) && all(is.na(column))) return(as.double(column))
+  if (!is.numeric(column) || NCOL(column) > 1) fail_not_numeric(column, name, input)
+  numbers <- if (inherits(column, "integer64")) as.double(column) else as.double(unclass(column))
+  # Labelled columns may declare codes such as -99 to be missing.
+  declared <- c(attr(column, "na_range"), Inf, -Inf)
+  coded <- numbers %in% attr(column, "na_values") | (numbers >= declared[1] & numbers <= declared[2])
+  replace(numbers, which(coded), NA)
+}
+
+fail_not_numeric <- function(column, name, input) {
+  text <- if (is.character(column) || is.factor(column)) valid_text(column)
+  bad <- which(!is.na(text) & is.na(suppressWarnings(as.numeric(text))))[1]
+  fail(c(
+    "{.arg {name}} must be a numeric vector, not {.cls {class(column)[1]}}.",
+    x = if (!is.na(bad)) "For {name_studies(input, bad)} it is {quote_text(text[bad])}."
+  ))
+}
+
+# Standard errors become variances, and the four cells become events and sizes.
+rust_columns <- function(columns) {
+  if (!is.null(columns[["sei"]])) columns$vi <- columns$sei^2
+  if (!is.null(columns[["bi"]])) {
+    columns[c("n1i", "n2i")] <- list(columns$ai + columns$bi, columns$ci + columns$di)
+  }
+  columns[!names(columns) %in% c("sei", "bi", "di")]
+}

@@ -1,0 +1,98 @@
+#' Estimate the between-study variance
+#'
+#' `tau2_sdl()` is the paper's estimator, nearly unbiased even for small studies:
+#' \deqn{\hat\tau^2 = \max\left(0, \frac{Q_{SW} - \sum c_i v_i}{\sum c_i}\right), \qquad
+#'   c_i = w_i (1 - w_i / \sum w).}
+#' It equals metafor's `method = "GENQ"` with the same weights. `tau2_est()` offers it beside
+#' others. In the notation of [qiv_test()], with \eqn{D = \sum u_i - \sum u_i^2 / \sum u_i}:
+#'
+#' * `"DL"`: \eqn{\max(0, (Q_{IV} - (K - 1))/D)}.
+#' * `"CDL"`: \eqn{\max(0, (Q_{IV} - (K - 1) - 2S)/D)}, for mean differences. The paper does not
+#'   print this formula; it was reconstructed, and reproduces the paper's pattern of bias.
+#' * `"MP"` or `"PM"`: the value at which Q with weights \eqn{1/(v_i + \tau^2)} equals \eqn{K - 1}.
+#' * `"REML"`: the global maximum of the restricted likelihood, which may have several peaks.
+#' * `"SMC"`: the value at which \eqn{Q_{SW}} is the median of its distribution (metafor's
+#'   `"GENQM"`).
+#'
+#' Standard errors are metafor's; CDL takes DL's formula. For SDL and SMC, `confint()` gives the
+#' values at which the exact p-value of \eqn{Q_{SW}} is \eqn{\alpha/2} and \eqn{1 - \alpha/2}. For
+#' the others it gives the Q-profile interval. Both are cut at 0 and have no upper cap.
+#' \eqn{I^2} and \eqn{H^2} compare \eqn{\tau^2} with the typical variance \eqn{(K - 1)/D}, and are
+#' `NA` if a variance is zero.
+#'
+#' @inheritParams study_data
+#' @param method String: `"SDL"`, `"DL"`, `"REML"`, `"MP"` (or `"PM"`), `"CDL"` or `"SMC"`.
+#' @return A `qsw_tau2` object: a list with `tau2`, `se.tau2`, `k`, `method`, `measure` and
+#'   `omitted`. `as.numeric()` gives the estimate. `confint()` gives a list whose `random` is a
+#'   matrix with rows `tau^2`, `tau`, `I^2(%)`, `H^2` and columns `estimate`, `ci.lb`, `ci.ub`.
+#' @seealso [study_data] for the forms of input.
+#' @examples
+#' estimate <- tau2_sdl(normand1999)
+#' estimate
+#' confint(estimate, level = 90)
+#' as.numeric(tau2_est(normand1999, method = "REML"))
+#' @export
+tau2_sdl <- function(yi, vi, sei, weights, m1i, sd1i, n1i, m2i, sd2i, n2i, data, subset, slab,
+                     measure = "MD", ai, bi, ci, di) {
+  new_tau2(resolve_studies(environment()), "SDL")
+}
+
+#' @rdname tau2_sdl
+#' @export
+tau2_est <- function(yi, vi, sei, weights, m1i, sd1i, n1i, m2i, sd2i, n2i, data, subset, slab,
+                     measure = "MD", method = "SDL", ai, bi, ci, di) {
+  method <- check_estimator(method)
+  new_tau2(resolve_studies(environment(), weighted = method %in% sw_estimators), method)
+}
+
+new_tau2 <- function(studies, method) {
+  check_method(method, studies)
+  result <- from_rust(rs_estimate(for_rust(studies), method), studies)
+  structure(list(
+    tau2 = result$tau2, se.tau2 = result$se, k = length(studies$rows), method = method,
+    measure = studies$measure, omitted = omitted_studies(studies), studies = studies,
+    format = format_version
+  ), class = "qsw_tau2")
+}
+
+#' @rdname tau2_sdl
+#' @param object,x A `qsw_tau2` object.
+#' @param parm Unused.
+#' @param level Number: the confidence level, as 95 or 0.95.
+#' @param digits Whole number: the significant digits to print.
+#' @param ... Unused.
+#' @export
+confint.qsw_tau2 <- function(object, parm, level = 95, ...) {
+  if (!missing(parm)) fail("{.arg parm} is not used. Name the level, as in `level = 90`.")
+  level <- check_level(level)
+  studies <- object$studies
+  limits <- rs_interval(for_rust(studies), object$method, object$tau2, miss_rate(level))
+  limits <- from_rust(limits, studies)
+  random <- rbind(limits$tau2, sqrt(limits$tau2), limits$I2, limits$H2)
+  dimnames(random) <- list(c("tau^2", "tau", "I^2(%)", "H^2"), c("estimate", "ci.lb", "ci.ub"))
+  structure(list(random = random, level = level), class = "qsw_confint")
+}
+
+#' @rdname tau2_sdl
+#' @export
+print.qsw_tau2 <- function(x, digits = 4, ...) {
+  cat(
+    "Between-study variance of ", x$k, " ", measures[[x$measure]]$name, "\n",
+    "tau^2 = ", format_number(x$tau2, digits), " (SE ", format_number(x$se.tau2, digits), "), by ",
+    x$method, ": ", estimator_names[[x$method]], "\n",
+    sep = ""
+  )
+  invisible(x)
+}
+
+#' @export
+as.double.qsw_tau2 <- function(x, ...) {
+  x$tau2
+}
+
+#' @export
+print.qsw_confint <- function(x, digits = 4, ...) {
+  cat(format(x$level), "% confidence intervals\n", sep = "")
+  print_numbers(rbind(x$fixed, x$random), digits)
+  invisible(x)
+}

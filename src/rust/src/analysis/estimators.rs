@@ -1,0 +1,83 @@
+//! Point estimators of the between-study variance, and their standard errors.
+
+use super::Analysis;
+use super::intervals::PValueCurve;
+use super::reml::reml;
+use crate::error::Result;
+use crate::numerics::lanes::*;
+use crate::numerics::table::Layout;
+
+crate::named_enum! {
+    Estimator {
+        /// DerSimonian and Laird's moment estimator with constant weights.
+        Sdl = "SDL",
+        DerSimonianLaird = "DL",
+        Reml = "REML",
+        MandelPaule = "MP",
+        /// DL with the mean of Q_IV corrected for estimated variances.
+        CorrectedDl = "CDL",
+        /// The median-unbiased estimator from Q_SW.
+        Smc = "SMC",
+    }
+}
+
+impl Estimator {
+    pub fn inverts_variances(self) -> bool {
+        !matches!(self, Self::Sdl | Self::Smc)
+    }
+}
+
+impl<S: Simd> Analysis<'_, S> {
+    #[simd]
+    pub fn estimate(&self, simd: S, estimator: Estimator) -> Result<Lanes<S>> {
+        let table = self.sample.table;
+        let df = table.splat(table.df());
+        Ok(match estimator {
+            Estimator::Sdl => {
+                let statistic = self.constant_weights()?;
+                statistic.tau2_with_mean(statistic.q)
+            }
+            Estimator::DerSimonianLaird => self.inverse_variance().moment_estimate(df),
+            Estimator::Reml => reml(simd, self.inverse_variance(), self.precision),
+            Estimator::MandelPaule => self.inverse_variance().tau2_with_q(df, self.precision),
+            Estimator::CorrectedDl => {
+                let data = self.inverse_variance();
+                data.moment_estimate(df + data.noise * 2.0)
+            }
+            Estimator::Smc => {
+                assert!(table.layout == Layout::Single, "SMC is not vectorised over replicates");
+                table.splat(PValueCurve::new(self)?.tau2_at(0.5, 0.5))
+            }
+        })
+    }
+
+    /// The estimate of a single analysis, and its standard error as metafor defines it.
+    pub fn estimate_with_se(&self, estimator: Estimator) -> Result<[f64; 2]> {
+        let simd = self.sample.table.simd;
+        let tau2 = self.estimate(simd, estimator)?;
+        let estimate = self.explain(tau2[0], estimator.inverts_variances())?;
+        Ok([estimate, self.standard_error(tau2, estimator)?[0]])
+    }
+
+    #[simd]
+    fn standard_error(&self, tau2: Lanes<S>, estimator: Estimator) -> Result<Lanes<S>> {
+        if !estimator.inverts_variances() {
+            let statistic = self.constant_weights()?;
+            let moments = statistic.form(tau2).moments;
+            return Ok(moments.mean * moments.second.sqrt() / statistic.slope);
+        }
+        let data = self.inverse_variance();
+        let at = data.profile(tau2 / data.unit);
+        let in_unit = match estimator {
+            Estimator::Reml => (2.0 / at.trace_of_square).sqrt(),
+            Estimator::MandelPaule => {
+                data.table.k as f64 * (2.0 / data.table.df()).sqrt() / at.total_weight
+            }
+            _ => {
+                let moments = data.form(tau2).moments;
+                moments.mean * moments.second.sqrt() / data.slope
+            }
+        };
+        Ok(in_unit * data.unit)
+    }
+}

@@ -1,0 +1,157 @@
+//! Cochran's Q, and the generalised Q with weights 1 / (v + tau2).
+//!
+//! Effects are held relative to the most precise study's, and in a unit that brings all effects
+//! and variances to at most 1. So nothing here depends on the user's units or origin.
+
+use crate::distributions::moments::leverages;
+use crate::distributions::q_form::QForm;
+use crate::distributions::tails::Precision;
+use crate::error::{Error, Result};
+use crate::measures::sample::{Sample, mean_and_q};
+use crate::numerics::lanes::*;
+use crate::numerics::table::{Column, Table};
+
+/// A variance this far below the unit counts as zero: the cube of its inverse would overflow.
+const LEAST_VARIANCE: f64 = 1e-70;
+const MAX_STEPS: usize = 500;
+
+pub struct InverseVariance<S: Simd> {
+    pub table: Table<S>,
+    /// The unit of variance. NaN where a variance is zero, which spreads to every estimate.
+    pub unit: Lanes<S>,
+    pub effects: Column<S>,
+    pub variances: Column<S>,
+    weights: Column<S>,
+    /// The most precise study, and its variance.
+    pivot: Lanes<S>,
+    pub least: Lanes<S>,
+    /// Q_IV; NaN where a variance is zero.
+    pub q: Lanes<S>,
+    /// D = U - sum(u^2) / U, by which tau2 raises the mean of Q_IV.
+    pub slope: Lanes<S>,
+    /// Welch's S, by half of which estimating the variances raises that mean; NaN if unknown.
+    pub noise: Lanes<S>,
+}
+
+impl<S: Simd> InverseVariance<S> {
+    #[simd]
+    pub fn new(table: Table<S>, sample: &Sample<S>) -> Self {
+        let (y, v) = (&sample.effects, &sample.variances);
+        let (negated_least, pivot) = table.arg_max(|i| -v[i]);
+        let origin = table.pick(y, pivot);
+        let unit = table.max(|i| v[i].max((y[i] - origin).square()));
+        let usable = (-negated_least).simd_gt(unit * LEAST_VARIANCE);
+        let (scale, root) = (1.0 / unit, 1.0 / unit.sqrt());
+        let effects = table.column(|i| ((y[i] - origin) * root).only_if(usable, 0.0));
+        let variances = table.column(|i| (v[i] * scale).only_if(usable, 1.0));
+        let weights = table.column(|i| 1.0 / variances[i]);
+        let c = leverages(table, &weights);
+        let [slope] = table.sum(|i| [c[i]]);
+        let [noise] = match &sample.variance_noise {
+            Some(noise) => table.sum(|i| [noise.plug_in[i] * (c[i] * variances[i]).square()]),
+            None => [table.splat(f64::NAN)],
+        };
+        let q = mean_and_q(table, &weights, &effects)[1].only_if(usable, f64::NAN);
+        let (unit, least) =
+            (unit.only_if(usable, f64::NAN), (-negated_least * scale).only_if(usable, 1.0));
+        Self { table, unit, effects, variances, weights, pivot, least, q, slope, noise }
+    }
+
+    /// Whether a single analysis has variances that can be inverted.
+    pub fn check(&self) -> Result<()> {
+        if self.unit[0].is_nan() {
+            Err(Error::ZeroVariance { study: self.pivot[0] as usize })
+        } else {
+            Ok(())
+        }
+    }
+
+    /// The distribution of Q_IV at `tau2` if the variances were known.
+    #[inline(always)]
+    pub fn form(&self, tau2: Lanes<S>) -> QForm<S> {
+        QForm::new(self.table, &self.weights, &self.variances, tau2 / self.unit)
+    }
+
+    /// The moment estimator of tau2 that takes `null_mean` for the mean of Q_IV under homogeneity.
+    #[inline(always)]
+    pub fn moment_estimate(&self, null_mean: Lanes<S>) -> Lanes<S> {
+        let tau2 = (self.q - null_mean) / self.slope * self.unit;
+        tau2.unless(tau2.simd_lt(0.0), 0.0)
+    }
+
+    /// The variance that I^2 and H^2 compare tau2 with (Higgins and Thompson, 2002).
+    #[inline(always)]
+    pub fn typical_variance(&self) -> Lanes<S> {
+        self.unit * self.table.df() / self.slope
+    }
+
+    /// The tau2 at which the generalised Q equals `target`, or 0. The reciprocal of that Q is
+    /// concave in tau2, so Newton's method on it climbs from 0 to the root without overshooting.
+    #[simd]
+    pub fn tau2_with_q(&self, target: Lanes<S>, precision: Precision) -> Lanes<S> {
+        let mut tau2 = target.constant(0.0);
+        let mut pending = self.q.simd_gt(target);
+        for _ in 0..MAX_STEPS {
+            if pending.all_false() {
+                break;
+            }
+            let at = self.profile(tau2);
+            let step = (at.q - target) * at.q / (target * at.q_decline);
+            tau2 += step.only_if(pending, 0.0);
+            pending &= step.square().simd_gt((tau2 + self.least).square() * precision.tolerance);
+        }
+        (tau2 * self.unit).unless(pending, f64::NAN)
+    }
+
+    /// The projection P = diag(w) - w w' / W for w = 1 / (v + tau2), with tau2 in this unit.
+    ///
+    /// The pivot's effect is 0 and its weight the largest, which bounds the cancellation in these
+    /// one-pass sums by K. Its own terms are added in closed form, as it may dominate the rest.
+    #[inline(always)]
+    pub fn profile(&self, tau2: Lanes<S>) -> Profile<S> {
+        let [s1, s2, s3, y1, y2, y3, yy1, yy2, yy3] = self.table.sum(|i| {
+            let is_pivot = self.table.index(i).simd_eq(self.pivot);
+            let (w, y) =
+                ((1.0 / (self.variances[i] + tau2)).unless(is_pivot, 0.0), self.effects[i]);
+            let (ww, wy) = (w * w, w * y);
+            let wwy = w * wy;
+            [w, ww, ww * w, wy, wwy, wwy * w, wy * y, wy * wy, wwy * wy]
+        });
+        let lead = 1.0 / (self.least + tau2);
+        let share = 1.0 / (s1 + lead);
+        let mean = y1 * share;
+        let pull = lead * mean;
+        let (r2, rr3) = (y2 - mean * s2, yy3 - mean * (y3 * 2.0 - mean * s3));
+        let (update, cross) = ((lead * s1 - s2) * share, (lead * s2 - s3) * share);
+        Profile {
+            total_weight: s1 + lead,
+            q: yy1 - mean * y1,
+            q_decline: yy2 - mean * (y2 + r2) + pull.square(),
+            q_curvature: rr3 + pull * (r2 * 2.0 + pull * s1) - (r2 + pull * s1).square() * share,
+            trace: s1 + update,
+            trace_of_square: s2 + cross * 2.0 + update.square(),
+        }
+    }
+
+    /// The second smallest variance.
+    #[inline(always)]
+    pub fn second_least(&self) -> Lanes<S> {
+        let table = self.table;
+        -table.max(|i| {
+            (-self.variances[i]).unless(table.index(i).simd_eq(self.pivot), f64::NEG_INFINITY)
+        })
+    }
+}
+
+/// See [`InverseVariance::profile`]. The derivative of P in tau2 is -P^2.
+pub struct Profile<S: Simd> {
+    pub total_weight: Lanes<S>,
+    /// y' P y, the generalised Q.
+    pub q: Lanes<S>,
+    /// y' P^2 y.
+    pub q_decline: Lanes<S>,
+    /// y' P^3 y.
+    pub q_curvature: Lanes<S>,
+    pub trace: Lanes<S>,
+    pub trace_of_square: Lanes<S>,
+}

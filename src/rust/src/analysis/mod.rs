@@ -1,0 +1,59 @@
+//! Tests, estimators and intervals. One data set and a batch of simulated replicates take the
+//! same code.
+
+pub mod constant_weights;
+pub mod estimators;
+pub mod fit;
+pub mod hypothesis;
+pub mod intervals;
+pub mod inverse_variance;
+mod reml;
+
+use crate::distributions::tails::Precision;
+use crate::error::{Error, Result};
+use crate::measures::sample::Sample;
+use crate::numerics::lanes::Simd;
+use constant_weights::ConstantWeights;
+use inverse_variance::InverseVariance;
+use std::cell::OnceCell;
+
+/// A sample, and the statistics that its methods share, each computed when first needed.
+///
+/// A method that fails gives NaN in that lane; [`Analysis::explain`] says why.
+pub struct Analysis<'a, S: Simd> {
+    pub sample: &'a Sample<S>,
+    pub precision: Precision,
+    constant_weights: OnceCell<ConstantWeights<'a, S>>,
+    inverse_variance: OnceCell<InverseVariance<S>>,
+}
+
+impl<'a, S: Simd> Analysis<'a, S> {
+    pub fn new(sample: &'a Sample<S>, precision: Precision) -> Self {
+        Self {
+            sample,
+            precision,
+            constant_weights: OnceCell::new(),
+            inverse_variance: OnceCell::new(),
+        }
+    }
+
+    pub fn constant_weights(&self) -> Result<&ConstantWeights<'a, S>> {
+        let weights =
+            self.sample.weights.as_ref().ok_or_else(|| Error::Misuse("no weights".into()))?;
+        Ok(self
+            .constant_weights
+            .get_or_init(|| ConstantWeights::new(self.sample.table, self.sample, weights)))
+    }
+
+    pub fn inverse_variance(&self) -> &InverseVariance<S> {
+        self.inverse_variance.get_or_init(|| InverseVariance::new(self.sample.table, self.sample))
+    }
+
+    /// `value` from a single analysis, or the reason why it is NaN.
+    pub fn explain(&self, value: f64, inverts_variances: bool) -> Result<f64> {
+        if value.is_nan() && inverts_variances {
+            self.inverse_variance().check()?;
+        }
+        crate::error::checked(value)
+    }
+}

@@ -1,0 +1,203 @@
+//! Routines on a set of studies: a list with `measure` and the columns that it needs.
+
+use super::boundary::{describe, guarded, interruptible};
+use super::values::{Record, columns};
+use crate::analysis::Analysis;
+use crate::analysis::estimators::Estimator;
+use crate::analysis::fit::{FIT_FIELDS, Fit, Settings, fit_subsets};
+use crate::analysis::hypothesis::{Hypothesis, Reference, Test};
+use crate::analysis::intervals::PValueCurve;
+use crate::distributions::fisher::t_critical;
+use crate::distributions::tails::Precision;
+use crate::error::{Result, checked};
+use crate::measures::Measure;
+use crate::measures::data::{Field, Studies};
+use crate::numerics::lanes::Simd;
+use crate::with_simd;
+use extendr_api::prelude::*;
+
+fn read_studies(record: &Record) -> Result<(Measure, Studies<'_>)> {
+    let given = Field::ALL.iter().filter(|field| record.find(field.name()).is_some());
+    let columns =
+        given.map(|field| Ok((*field, record.numbers(field.name())?))).collect::<Result<_>>()?;
+    Ok((Measure::from_name(record.text("measure")?)?, Studies { columns }))
+}
+
+/// Roughly how many study-evaluations one analysis takes. A table costs the root of its size.
+fn work(studies: &Studies) -> f64 {
+    let events = studies.columns.iter().filter(|(field, _)| *field == Field::Events1);
+    studies.count() as f64
+        + events.flat_map(|(_, counts)| counts.iter().map(|count| count.sqrt())).sum::<f64>()
+}
+
+/// Evaluates `$body` on the [`Analysis`] of an R list of studies, interruptibly.
+macro_rules! analyse {
+    ($list:expr, $repeats:expr, $analysis:ident => $body:expr) => {{
+        let record = Record::new(&$list);
+        let (measure, studies) = read_studies(&record)?;
+        interruptible(work(&studies) * $repeats, || {
+            with_simd!(simd => {
+                let sample = measure.sample(&studies.load(simd))?;
+                let $analysis = Analysis::new(&sample, Precision::FULL);
+                $body
+            })
+        })?
+    }};
+}
+
+/// Each study's effect, its variance, the variance behind the overall effect, and its weight.
+#[extendr]
+fn rs_effects(studies: List) -> List {
+    guarded(|| {
+        let [yi, vi, pooling, weights] = analyse!(studies, 1.0, analysis => {
+            let sample = analysis.sample;
+            let weights = sample.weights.as_ref().unwrap_or(&sample.variances);
+            let columns = [&sample.effects, &sample.variances, sample.effect_variances(), weights];
+            Ok(columns.map(|column| sample.table.unload(column)))
+        });
+        Ok(list!(yi = yi, vi = vi, pooling_vi = pooling, weights = weights))
+    })
+}
+
+/// The name and value of each parameter of a reference distribution, and the algorithm if exact.
+fn parameters<S: Simd>(
+    reference: Reference<S>,
+) -> (Vec<(&'static str, f64)>, Option<&'static str>) {
+    match reference {
+        Reference::Exact { series } => (vec![], Some(if series { "series" } else { "inversion" })),
+        Reference::ChiSquare { df } => (vec![("df", df[0])], None),
+        Reference::PowerOfChiSquare { df, power } => {
+            (vec![("df", df[0]), ("power", power[0])], None)
+        }
+        Reference::Fisher { df1, df2 } => (vec![("num df", df1[0]), ("denom df", df2[0])], None),
+    }
+}
+
+/// A test, with the moment estimator of tau2 that belongs to its statistic.
+#[extendr]
+fn rs_test(studies: List, method: &str, tau2: f64) -> List {
+    guarded(|| {
+        let test = Test::from_name(method)?;
+        let estimator =
+            if test.inverts_variances() { Estimator::DerSimonianLaird } else { Estimator::Sdl };
+        let ([statistic, p, log_p, estimate], (parameters, algorithm)) = analyse!(studies, 1.0, analysis => {
+            let (outcome, p) = Hypothesis::new(&analysis, tau2).checked_test(test)?;
+            let estimate = analysis.estimate(analysis.sample.table.simd, estimator)?[0];
+            Ok(([outcome.statistic[0], p, outcome.tails.ln_upper()[0], estimate], parameters(outcome.reference)))
+        });
+        let (names, values): (Vec<&str>, Vec<f64>) = parameters.into_iter().unzip();
+        Ok(list!(
+            statistic = statistic,
+            p = p,
+            log_p = log_p,
+            estimate = estimate,
+            parameter_names = names,
+            parameters = values,
+            algorithm = algorithm.map_or(r!(NULL), Robj::from)
+        ))
+    })
+}
+
+#[extendr]
+fn rs_estimate(studies: List, method: &str) -> List {
+    guarded(|| {
+        let estimator = Estimator::from_name(method)?;
+        let [tau2, se] = analyse!(studies, 10.0, analysis => analysis.estimate_with_se(estimator));
+        Ok(list!(tau2 = tau2, se = se))
+    })
+}
+
+/// tau2, I^2 and H^2: at `estimate`, and at the two limits of the interval.
+#[extendr]
+fn rs_interval(studies: List, method: &str, estimate: f64, alpha: f64) -> List {
+    guarded(|| {
+        let estimator = Estimator::from_name(method)?;
+        let rows = analyse!(studies, 20.0, analysis => {
+            let [lower, upper] = analysis.interval(estimator, alpha)?;
+            Ok([estimate, lower, upper].map(|tau2| {
+                let [i2, h2] = analysis.relative_heterogeneity(tau2);
+                [tau2, i2, h2]
+            }))
+        });
+        Ok(columns(["tau2", "I2", "H2"], &rows))
+    })
+}
+
+/// The p-values that the interval from Q_SW inverts.
+#[extendr]
+fn rs_p_value_curve(studies: List, tau2: &[f64]) -> List {
+    guarded(|| {
+        let p: Vec<f64> = analyse!(studies, tau2.len() as f64, analysis => {
+            let (statistic, table) = (analysis.constant_weights()?, analysis.sample.table);
+            let tails = |tau2: &f64| PValueCurve::tails(statistic, table.splat(*tau2), Precision::FULL);
+            tau2.iter().map(|tau2| checked(tails(tau2).upper()[0])).collect()
+        });
+        Ok(list!(p = p))
+    })
+}
+
+/// The multiplier of a t interval.
+#[extendr]
+fn rs_t_critical(alpha: f64, df: f64) -> List {
+    guarded(|| Ok(list!(value = checked(with_simd!(simd => t_critical(simd, alpha, df)))?)))
+}
+
+/// Fits each run of `sizes` consecutive studies.
+#[extendr]
+fn rs_fit_groups(studies: List, sizes: &[f64], settings: List) -> List {
+    let sizes: Vec<usize> = sizes.iter().map(|size| *size as usize).collect();
+    let starts: Vec<usize> =
+        sizes.iter().scan(0, |next, size| Some(std::mem::replace(next, *next + size))).collect();
+    guarded(|| fit(&studies, &sizes, |group, study| starts[group] + study, &settings))
+}
+
+/// Fits the studies without each one in turn.
+#[extendr]
+fn rs_fit_leaving_out(studies: List, k: f64, settings: List) -> List {
+    let sizes = vec![k as usize - 1; k as usize];
+    guarded(|| {
+        fit(&studies, &sizes, |left_out, study| study + usize::from(study >= left_out), &settings)
+    })
+}
+
+fn fit(
+    studies: &List,
+    sizes: &[usize],
+    row_of: impl Fn(usize, usize) -> usize + Sync,
+    settings: &List,
+) -> Result<List> {
+    let (record, options) = (Record::new(studies), Record::new(settings));
+    let (measure, studies) = read_studies(&record)?;
+    let settings = Settings {
+        measure,
+        estimator: Estimator::from_name(options.text("method")?)?,
+        test: Test::from_name(options.text("test")?)?,
+        alpha: options.number("alpha")?,
+    };
+    let threads = options.number("threads")? as usize;
+    let work = 20.0 * work(&studies) * sizes.len() as f64;
+    let fits =
+        interruptible(work, || Ok(fit_subsets(&studies, sizes, &row_of, settings, threads)))?;
+    let rows: Vec<Fit> = fits.iter().map(|fit| *fit.as_ref().unwrap_or(&[f64::NAN; _])).collect();
+    let failures =
+        fits.iter().enumerate().filter_map(|(set, fit)| Some((set, fit.as_ref().err()?)));
+    let (failed, errors): (Vec<f64>, Vec<List>) =
+        failures.map(|(set, error)| (set as f64 + 1.0, describe(error))).unzip();
+    Ok(list!(
+        fits = columns(FIT_FIELDS, &rows),
+        failed = failed,
+        errors = List::from_values(errors)
+    ))
+}
+
+extendr_module! {
+    mod analysis;
+    fn rs_effects;
+    fn rs_test;
+    fn rs_estimate;
+    fn rs_interval;
+    fn rs_p_value_curve;
+    fn rs_t_critical;
+    fn rs_fit_groups;
+    fn rs_fit_leaving_out;
+}

@@ -1,0 +1,18 @@
+//! The routines that R calls. No other module knows R.
+//!
+//! R checks its input first. Each routine returns a list, with an element `error` if it failed.
+
+mod analysis;
+mod boundary;
+mod distributions;
+mod simulation;
+mod values;
+
+use extendr_api::prelude::*;
+
+extendr_module! {
+    mod qsw;
+    use analysis;
+    use distributions;
+    use simulation;
+}

@@ -1,0 +1,51 @@
+//! Conversions between R's lists and vectors and Rust's.
+
+use crate::error::{Error, Result};
+use extendr_api::prelude::{CanBeNA, List, Robj, StrIter};
+
+/// A named list from R.
+pub struct Record(pub Vec<(&'static str, Robj)>);
+
+impl Record {
+    pub fn new(list: &List) -> Self {
+        Self(list.iter().collect())
+    }
+
+    pub fn find(&self, name: &str) -> Option<&Robj> {
+        self.0.iter().find(|(key, _)| *key == name).map(|(_, value)| value)
+    }
+
+    fn get<'a, T>(&'a self, name: &str, convert: impl FnOnce(&'a Robj) -> Option<T>) -> Result<T> {
+        self.find(name)
+            .and_then(convert)
+            .ok_or_else(|| Error::Misuse(format!("bad element {name}")))
+    }
+
+    pub fn numbers(&self, name: &str) -> Result<&[f64]> {
+        self.get(name, |value| value.as_real_slice())
+    }
+
+    pub fn number(&self, name: &str) -> Result<f64> {
+        self.get(name, Robj::as_real)
+    }
+
+    pub fn text(&self, name: &str) -> Result<&str> {
+        self.get(name, |value| value.as_str())
+    }
+
+    pub fn texts(&self, name: &str) -> Result<Vec<&str>> {
+        self.get(name, |value| Some(StrIter::try_from(value).ok()?.collect()))
+    }
+}
+
+/// A list of columns from rows, with R's NA for NaN.
+pub fn columns<const N: usize>(names: [&str; N], rows: &[[f64; N]]) -> List {
+    let column = |j: usize| Robj::from(rows.iter().map(|row| or_na(row[j])).collect::<Vec<_>>());
+    List::from_pairs(
+        names.into_iter().enumerate().map(|(j, name)| (name, column(j))).collect::<Vec<_>>(),
+    )
+}
+
+pub fn or_na(value: f64) -> f64 {
+    if value.is_nan() { f64::na() } else { value }
+}

@@ -1,0 +1,23 @@
+//! What can go wrong once the input has been checked. R words the messages.
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Error {
+    /// This study's variance is zero, or too small to invert beside the others.
+    ZeroVariance {
+        study: usize,
+    },
+    /// No distribution c (chisq_p)^r has the three moments of Q.
+    NoThreeMomentFit,
+    /// An iteration did not converge, or a result left the range of a double.
+    Numerical,
+    /// The caller broke the contract between R and Rust.
+    Misuse(String),
+    Interrupted,
+}
+
+pub type Result<T> = std::result::Result<T, Error>;
+
+/// `value`, unless the computation behind it failed.
+pub fn checked(value: f64) -> Result<f64> {
+    if value.is_nan() { Err(Error::Numerical) } else { Ok(value) }
+}

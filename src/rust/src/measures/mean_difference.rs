@@ -1,0 +1,67 @@
+//! The mean difference, which is exactly normal for normal data (the paper's sections 5 and 6).
+
+use super::data::{
+    Data,
+    Field::{self, *},
+};
+use super::generator::{Generator, MOST_FIELDS, Population, Stream, normal, variance_ratio};
+use super::generic;
+use super::sample::{Sample, VarianceNoise};
+use crate::error::Result;
+use crate::numerics::lanes::*;
+use rand_distr::{Distribution, Gamma};
+
+#[simd]
+pub fn sample<S: Simd>(data: &Data<S>) -> Result<Sample<S>> {
+    if data.has(Effect) {
+        return generic::sample(data);
+    }
+    let table = data.table;
+    let [m1, sd1, n1, m2, sd2, n2] = data.get([Mean1, Sd1, Size1, Mean2, Sd2, Size2])?;
+    let mut plug_in = Vec::with_capacity(table.rows());
+    let mut unbiased = Vec::with_capacity(table.rows());
+    let variances = table.column(|i| {
+        let (a, b) = (sd1[i].square() / n1[i], sd2[i].square() / n2[i]);
+        let share = (a / (a + b)).only_if((a + b).simd_gt(0.0), 0.5);
+        let (first, second) = (share.square(), (1.0 - share).square());
+        plug_in.push(sum_of_ratios(first, n1[i] - 1.0, second, n2[i] - 1.0));
+        unbiased.push(sum_of_ratios(first, n1[i] + 1.0, second, n2[i] + 1.0));
+        a + b
+    });
+    let sample = Sample::new(data, table.column(|i| m1[i] - m2[i]), variances);
+    Ok(Sample { variance_noise: Some(VarianceNoise { plug_in, unbiased }), ..sample })
+}
+
+/// a / b + c / d.
+#[inline(always)]
+fn sum_of_ratios<S: Simd>(a: Lanes<S>, b: Lanes<S>, c: Lanes<S>, d: Lanes<S>) -> Lanes<S> {
+    a.mul_add(d, c * b) / (b * d)
+}
+
+struct NormalArms {
+    effect: f64,
+    effect_sd: f64,
+    variances: [f64; 2],
+    ratios: [Gamma<f64>; 2],
+}
+
+pub fn generator(population: &Population) -> Result<Box<dyn Generator>> {
+    let Population { sizes: [n1, n2], variances, effect, tau2, .. } = *population;
+    let effect_sd = (variances[0] / n1 + variances[1] / n2 + tau2).sqrt();
+    let ratios = [variance_ratio(n1 - 1.0)?, variance_ratio(n2 - 1.0)?];
+    Ok(Box::new(NormalArms { effect, effect_sd, variances, ratios }))
+}
+
+impl Generator for NormalArms {
+    fn fields(&self) -> &'static [Field] {
+        &[Mean1, Sd1, Mean2, Sd2]
+    }
+
+    /// Only the difference of the means matters, so the control's is 0.
+    #[inline]
+    fn draw(&self, stream: &mut Stream) -> [f64; MOST_FIELDS] {
+        let difference = normal(stream, self.effect, self.effect_sd);
+        let mut sd = |arm: usize| (self.variances[arm] * self.ratios[arm].sample(stream)).sqrt();
+        [difference, sd(0), 0.0, sd(1)]
+    }
+}

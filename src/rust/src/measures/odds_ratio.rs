@@ -1,0 +1,156 @@
+//! The log odds ratio, with 1/2 added to every cell.
+//!
+//! Its bias and its moments depend on the unknown control risk, so Q_SW conditions on each table's
+//! margins, at the Mantel-Haenszel odds ratio, and is formed from each effect less its conditional
+//! mean.
+
+use super::data::{
+    Data,
+    Field::{self, *},
+};
+use super::generator::{Generator, MOST_FIELDS, Population, Stream, normal};
+use super::hypergeometric::Margins;
+use super::sample::{Model, Sample};
+use crate::distributions::moments::EffectMoments;
+use crate::distributions::unconditional::{Central, shifted_moment};
+use crate::error::Result;
+use crate::numerics::elementary::ln_normal;
+use crate::numerics::interrupt;
+use crate::numerics::lanes::*;
+use crate::numerics::table::{Column, Table};
+use rand_distr::{Binomial, Distribution};
+
+#[simd]
+pub fn sample<S: Simd>(data: &Data<S>) -> Result<Sample<S>> {
+    let table = data.table;
+    let [a, n1, c, n2] = data.get([Events1, Size1, Events2, Size2])?;
+    let (b, d) = (table.column(|i| n1[i] - a[i]), table.column(|i| n2[i] - c[i]));
+    let effects =
+        table.column(|i| ln_normal((a[i] + 0.5) * (d[i] + 0.5) / ((b[i] + 0.5) * (c[i] + 0.5))));
+    let variances = table.column(|i| {
+        1.0 / (a[i] + 0.5) + 1.0 / (b[i] + 0.5) + 1.0 / (c[i] + 0.5) + 1.0 / (d[i] + 0.5)
+    });
+    let common = mantel_haenszel(table, [a, &b, c, &d]);
+    let [scores, m2, m3, m4, m6, breslow_day] = table.map_studies(|i, lane| {
+        let margins =
+            Margins { sizes: [n1[i][lane], n2[i][lane]], events: a[i][lane] + c[i][lane] };
+        let (score, [m2, m3, m4, _, m6]) = conditional(&margins, a[i][lane], common[lane]);
+        [score, m2, m3, m4, m6, breslow_day_term(&margins, a[i][lane], common[lane])]
+    });
+    let [breslow_day] = table.sum(|i| [breslow_day[i]]);
+    let moments = EffectMoments { m2, m3, m4, m6 };
+    let model = Conditional { scores, moments, variances: variances.clone(), breslow_day };
+    Ok(Sample { model: Some(Box::new(model)), ..Sample::new(data, effects, variances) })
+}
+
+/// The Mantel-Haenszel odds ratio. Where it is 0, infinite or undefined, that of the tables with
+/// 1/2 added to every cell.
+#[inline(always)]
+fn mantel_haenszel<S: Simd>(table: Table<S>, [a, b, c, d]: [&[Lanes<S>]; 4]) -> Lanes<S> {
+    let [top, bottom, padded_top, padded_bottom] = table.sum(|i| {
+        let size = a[i] + b[i] + c[i] + d[i];
+        let (plain, padded) = (1.0 / size, 1.0 / (size + 2.0));
+        [
+            a[i] * d[i] * plain,
+            b[i] * c[i] * plain,
+            (a[i] + 0.5) * (d[i] + 0.5) * padded,
+            (b[i] + 0.5) * (c[i] + 0.5) * padded,
+        ]
+    });
+    (top * bottom).simd_gt(0.0).select(top / bottom, padded_top / padded_bottom)
+}
+
+/// The observed effect less its conditional mean, and its conditional central moments.
+fn conditional(margins: &Margins, observed: f64, odds_ratio: f64) -> (f64, Central) {
+    if interrupt::requested() {
+        return (0.0, [0.0; 5]);
+    }
+    let effect = |count: f64| {
+        let [a, b, c, d] = margins.cells(count).map(|cell| cell + 0.5);
+        (a * d / (b * c)).ln()
+    };
+    // Powers are taken about the effect near the mode, so that centring them cancels little.
+    let origin = effect(margins.fitted_count(odds_ratio).round());
+    let mut sums = [0.0; 7];
+    margins.for_each(odds_ratio, |count, mut term| {
+        let deviation = effect(count) - origin;
+        for sum in &mut sums {
+            *sum += term;
+            term *= deviation;
+        }
+    });
+    let [_, mean, raw @ ..] = sums.map(|sum| sum / sums[0]);
+    let central = [2, 3, 4, 5, 6].map(|order| shifted_moment(order, mean, &raw, -mean));
+    (effect(observed) - origin - mean, central)
+}
+
+/// A table's share of the Breslow-Day statistic; 0 if its margins leave it no freedom.
+fn breslow_day_term(margins: &Margins, observed: f64, odds_ratio: f64) -> f64 {
+    let ([least, most], fitted) = (margins.range(), margins.fitted_count(odds_ratio));
+    if least == most {
+        return 0.0;
+    }
+    (observed - fitted).powi(2) * margins.cells(fitted).iter().map(|cell| 1.0 / cell).sum::<f64>()
+}
+
+struct Conditional<S: Simd> {
+    scores: Column<S>,
+    moments: EffectMoments<S>,
+    variances: Column<S>,
+    breslow_day: Lanes<S>,
+}
+
+impl<S: Simd> Model<S> for Conditional<S> {
+    fn scores(&self) -> &[Lanes<S>] {
+        &self.scores
+    }
+
+    fn score_variances(&self) -> &[Lanes<S>] {
+        &self.moments.m2
+    }
+
+    fn effect_variances(&self) -> &[Lanes<S>] {
+        &self.variances
+    }
+
+    /// Heterogeneity is taken to add an independent normal variable to each score.
+    #[simd]
+    fn score_moments(&self, table: Table<S>, _: &[Lanes<S>], tau2: Lanes<S>) -> EffectMoments<S> {
+        let EffectMoments { m2, m3, m4, m6 } = &self.moments;
+        EffectMoments::collect(table, |i| {
+            let fourth = m4[i] + tau2 * (m2[i] * 6.0 + tau2 * 3.0);
+            [
+                m2[i] + tau2,
+                m3[i],
+                fourth,
+                m6[i] + tau2 * (m4[i] + tau2 * (m2[i] * 3.0 + tau2)) * 15.0,
+            ]
+        })
+    }
+
+    fn classical_statistic(&self) -> Option<Lanes<S>> {
+        Some(self.breslow_day)
+    }
+}
+
+/// The control risk is fixed, and the random effect acts on the treatment arm.
+struct BinomialArms(Population);
+
+pub fn generator(population: &Population) -> Result<Box<dyn Generator>> {
+    Ok(Box::new(BinomialArms(*population)))
+}
+
+impl Generator for BinomialArms {
+    fn fields(&self) -> &'static [Field] {
+        &[Events1, Events2]
+    }
+
+    fn draw(&self, stream: &mut Stream) -> [f64; MOST_FIELDS] {
+        let Population { sizes, control_risk, effect, tau2, .. } = self.0;
+        let odds = normal(stream, effect, tau2.sqrt()).exp() * control_risk / (1.0 - control_risk);
+        let mut events = |size: f64, risk: f64| {
+            Binomial::new(size as u64, risk).map_or(f64::NAN, |law| law.sample(stream) as f64)
+        };
+        [events(sizes[0], 1.0 / (1.0 + 1.0 / odds)), events(sizes[1], control_risk), 0.0, 0.0]
+    }
+}

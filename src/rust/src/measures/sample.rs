@@ -1,0 +1,90 @@
+//! What an effect measure hands to the tests and estimators.
+
+use super::data::Data;
+use crate::distributions::moments::{EffectMoments, Moments};
+use crate::numerics::lanes::*;
+use crate::numerics::table::{Column, Table};
+
+pub struct Sample<S: Simd> {
+    pub table: Table<S>,
+    /// y.
+    pub effects: Column<S>,
+    /// v, as conventionally estimated. The inverse-variance methods use it.
+    pub variances: Column<S>,
+    /// The constant weights w, if there are any.
+    pub weights: Option<Column<S>>,
+    /// How uncertain each v is, where that is known.
+    pub variance_noise: Option<VarianceNoise<S>>,
+    /// How the constant-weight methods must treat effects that are not normal.
+    pub model: Option<Box<dyn Model<S>>>,
+}
+
+/// With v = a + b from the two arms, (a^2 / (n1 + s) + b^2 / (n2 + s)) / v^2.
+pub struct VarianceNoise<S: Simd> {
+    /// For s = -1, as in Welch's test.
+    pub plug_in: Column<S>,
+    /// For s = 1, which estimates half the variance of v without bias.
+    pub unbiased: Column<S>,
+}
+
+/// The sampling distribution of effects that are not normal with a fixed variance.
+pub trait Model<S: Simd> {
+    /// The values from which Q_SW is formed.
+    fn scores(&self) -> &[Lanes<S>];
+    /// Estimates of their variances, for SDL and its interval.
+    fn score_variances(&self) -> &[Lanes<S>];
+    /// Estimates of the variances of the effects, for the overall effect.
+    fn effect_variances(&self) -> &[Lanes<S>];
+    /// The central moments of the scores when the between-study variance is `tau2`.
+    fn score_moments(
+        &self,
+        table: Table<S>,
+        weights: &[Lanes<S>],
+        tau2: Lanes<S>,
+    ) -> EffectMoments<S>;
+    /// The moments to which Q_SW is then referred.
+    fn moments(&self, table: Table<S>, weights: &[Lanes<S>], tau2: Lanes<S>) -> Moments<S> {
+        Moments::general(table, weights, &self.score_moments(table, weights, tau2))
+    }
+    /// The statistic of a classical homogeneity test of this measure, on K - 1 df.
+    fn classical_statistic(&self) -> Option<Lanes<S>> {
+        None
+    }
+}
+
+impl<S: Simd> Sample<S> {
+    /// Normal effects whose variances are taken as known.
+    #[inline(always)]
+    pub fn new(data: &Data<S>, effects: Column<S>, variances: Column<S>) -> Self {
+        let weights = data.weights();
+        Self { table: data.table, effects, variances, weights, variance_noise: None, model: None }
+    }
+
+    pub fn scores(&self) -> &[Lanes<S>] {
+        self.model.as_ref().map_or(&self.effects, |model| model.scores())
+    }
+
+    pub fn score_variances(&self) -> &[Lanes<S>] {
+        self.model.as_ref().map_or(&self.variances, |model| model.score_variances())
+    }
+
+    pub fn effect_variances(&self) -> &[Lanes<S>] {
+        self.model.as_ref().map_or(&self.variances, |model| model.effect_variances())
+    }
+}
+
+/// The weighted mean of `values`, and the weighted sum of squares about it. Values are first
+/// taken relative to the heaviest study's, so a common offset costs no accuracy and identical
+/// values give exactly 0.
+#[inline(always)]
+pub fn mean_and_q<S: Simd>(
+    table: Table<S>,
+    weights: &[Lanes<S>],
+    values: &[Lanes<S>],
+) -> [Lanes<S>; 2] {
+    let origin = table.pick(values, table.arg_max(|i| weights[i]).1);
+    let [total, moment] = table.sum(|i| [weights[i], weights[i] * (values[i] - origin)]);
+    let offset = moment / total;
+    let [q] = table.sum(|i| [weights[i] * (values[i] - origin - offset).square()]);
+    [origin + offset, q]
+}

@@ -1,0 +1,206 @@
+//! The standardized mean difference, as Hedges's g.
+//!
+//! With m = n1 + n2 - 2, g = (delta + Z / sqrt(w)) T, where T = J / sqrt(chisq_m / m) has mean 1
+//! and is independent of the normal Z. Its r-th moment exists for m > r.
+
+use super::data::{
+    Data,
+    Field::{self, *},
+    effective_size,
+};
+use super::generator::{Generator, MOST_FIELDS, Population, Stream, normal, variance_ratio};
+use super::sample::{Model, Sample, mean_and_q};
+use crate::distributions::moments::{EffectMoments, Moments, leverages};
+use crate::error::Result;
+use crate::numerics::elementary::{exp, exp_m1, ln_1p, ln_1p_parts};
+use crate::numerics::lanes::*;
+use crate::numerics::stirling::remainder;
+use crate::numerics::table::{Column, Table};
+use rand_distr::{Distribution, Gamma};
+
+#[simd]
+pub fn sample<S: Simd>(data: &Data<S>) -> Result<Sample<S>> {
+    let table = data.table;
+    let [n1, n2] = data.get([Size1, Size2])?;
+    let df = table.column(|i| n1[i] + n2[i] - 2.0);
+    let ln_j = table.column(|i| ln_correction(df[i]));
+    let effects = if data.has(Effect) {
+        data.get([Effect])?[0].to_vec()
+    } else {
+        let [m1, sd1, m2, sd2] = data.get([Mean1, Sd1, Mean2, Sd2])?;
+        table.column(|i| {
+            let pooled =
+                ((n1[i] - 1.0) * sd1[i].square() + (n2[i] - 1.0) * sd2[i].square()) / df[i];
+            exp(ln_j[i]) * (m1[i] - m2[i]) / pooled.sqrt()
+        })
+    };
+    let base = table.column(|i| 1.0 / effective_size(n1[i], n2[i]));
+    let variances = match data.get([Variance]) {
+        Ok([given]) => given.to_vec(),
+        Err(_) => table.column(|i| base[i] + effects[i].square() / ((n1[i] + n2[i]) * 2.0)),
+    };
+    let spread = table.column(|i| exp_m1(ln_j[i] * 2.0 - ln_1p(-2.0 / df[i])));
+    let unbiased = table.column(|i| base[i] + effects[i].square() * spread[i] / (spread[i] + 1.0));
+    let model = Hedges { effects: effects.clone(), unbiased, base, df, spread };
+    Ok(Sample { model: Some(Box::new(model)), ..Sample::new(data, effects, variances) })
+}
+
+/// ln J, where J = Gamma(m / 2) / (sqrt(m / 2) Gamma((m - 1) / 2)), without cancellation at large m.
+#[inline(always)]
+fn ln_correction<S: Simd>(df: Lanes<S>) -> Lanes<S> {
+    let (half, step) = (df * 0.5, -1.0 / df);
+    step - (half - 1.0) * ln_1p_parts(step).1 + (remainder(half) - remainder(half - 0.5))
+}
+
+struct Hedges<S: Simd> {
+    effects: Column<S>,
+    /// The unbiased estimate of the variance of g.
+    unbiased: Column<S>,
+    /// 1 / w.
+    base: Column<S>,
+    df: Column<S>,
+    /// The variance of T.
+    spread: Column<S>,
+}
+
+impl<S: Simd> Model<S> for Hedges<S> {
+    fn scores(&self) -> &[Lanes<S>] {
+        &self.effects
+    }
+
+    fn score_variances(&self) -> &[Lanes<S>] {
+        &self.unbiased
+    }
+
+    fn effect_variances(&self) -> &[Lanes<S>] {
+        &self.unbiased
+    }
+
+    /// The exact moments at delta = the weighted mean of the effects.
+    #[simd]
+    fn score_moments(
+        &self,
+        table: Table<S>,
+        weights: &[Lanes<S>],
+        tau2: Lanes<S>,
+    ) -> EffectMoments<S> {
+        let [delta, _] = mean_and_q(table, weights, &self.effects);
+        EffectMoments::collect(table, |i| {
+            central_moments(delta, self.base[i] + tau2, self.df[i], self.spread[i])
+        })
+    }
+
+    #[simd]
+    fn moments(&self, table: Table<S>, weights: &[Lanes<S>], tau2: Lanes<S>) -> Moments<S> {
+        let [delta, _] = mean_and_q(table, weights, &self.effects);
+        let effect = self.score_moments(table, weights, tau2);
+        let moments = Moments::general(table, weights, &effect);
+        if std::env::var("RAW").is_ok() {
+            return moments;
+        }
+        self.allow_for_plug_in(table, weights, delta, &effect, moments)
+    }
+}
+
+impl<S: Simd> Hedges<S> {
+    /// Q is compared with a mean E(delta) that is itself estimated, and g is skewed, so the two
+    /// rise together. What matters is the variance of Q - E' (estimate - delta), which is smaller
+    /// than Q's; ignoring that makes the test conservative at large delta.
+    #[inline(always)]
+    fn allow_for_plug_in(
+        &self,
+        table: Table<S>,
+        weights: &[Lanes<S>],
+        delta: Lanes<S>,
+        effect: &EffectMoments<S>,
+        moments: Moments<S>,
+    ) -> Moments<S> {
+        let c = leverages(table, weights);
+        let [total, curvature, covariance, variance] = table.sum(|i| {
+            let w = weights[i];
+            [w, c[i] * self.spread[i], c[i] * w * effect.m3[i], w.square() * effect.m2[i]]
+        });
+        let slope = delta * curvature * 2.0 / (moments.mean * total);
+        let second = moments.second + slope * (slope * variance - covariance * 2.0 / moments.mean);
+        let shrink = (second / moments.second).max(0.25);
+        Moments {
+            second: moments.second * shrink,
+            third: moments.third * shrink.square(),
+            ..moments
+        }
+    }
+}
+
+/// Central moments 2, 3, 4 and 6 of g = delta + delta U + e (1 + U), where U = T - 1 and e is
+/// normal with variance `noise`. A study too small for the fourth or the sixth gets that of a
+/// normal variable, and the same for the third.
+#[inline(always)]
+fn central_moments<S: Simd>(
+    delta: Lanes<S>,
+    noise: Lanes<S>,
+    df: Lanes<S>,
+    spread: Lanes<S>,
+) -> [Lanes<S>; 4] {
+    let [_, _, u2, u3, u4, u5, u6] = moments_of_t(df, spread);
+    let (d2, s) = (delta.square(), noise);
+    // u{i}t{j} is E U^i T^j.
+    let (u0t2, u1t2, u2t2) = (u2 + 1.0, u2 * 2.0 + u3, u2 + u3 * 2.0 + u4);
+    let (u3t2, u4t2) = (u3 + u4 * 2.0 + u5, u4 + u5 * 2.0 + u6);
+    let (u0t4, u1t4) = (u0t2 + u1t2 * 2.0 + u2t2, u1t2 + u2t2 * 2.0 + u3t2);
+    let u2t4 = u2t2 + u3t2 * 2.0 + u4t2;
+    let u0t6 = u0t4 + u1t4 * 2.0 + u2t4;
+    let m2 = d2 * u2 + s * u0t2;
+    let m3 = delta * (d2 * u3 + s * u1t2 * 3.0);
+    let m4 = d2 * (d2 * u4 + s * u2t2 * 6.0) + s.square() * u0t4 * 3.0;
+    let m6 = d2.square() * (d2 * u6 + s * u4t2 * 15.0)
+        + s.square() * (d2 * u2t4 * 45.0 + s * u0t6 * 15.0);
+    let (has_fourth, has_sixth) = (df.simd_gt(4.0), df.simd_gt(6.0));
+    let m4 = has_fourth.select(m4, m2.square() * 3.0);
+    [
+        m2,
+        m3.only_if(has_fourth, 0.0),
+        m4,
+        has_sixth.select(m6, m2 * (m4 - m2.square() * 2.0) * 15.0),
+    ]
+}
+
+/// The central moments of T, of orders 0 to 6. The recurrence follows from
+/// (m - r) E T^r = J^2 m E T^(r - 2). It loses digits as m grows, so the leading terms take over.
+#[inline(always)]
+fn moments_of_t<S: Simd>(df: Lanes<S>, spread: Lanes<S>) -> [Lanes<S>; 7] {
+    let mut u = [spread; 7];
+    (u[0], u[1]) = (df.constant(1.0), df.constant(0.0));
+    let (square, cube) = (spread.square(), spread.square() * spread);
+    let leading = [square * 5.0, square * 3.0, cube * 50.0, cube * 15.0];
+    for n in 1..=4 {
+        let lower = (u[n - 1] + (u[n] + u[n + 1]) * 3.0) * n as f64;
+        let exact = ((df - 2.0) * (spread * u[n] - u[n + 1] * 2.0) + lower) / (df - (n + 2) as f64);
+        u[n + 2] = df.simd_gt(1e6).select(leading[n - 1], exact);
+    }
+    u
+}
+
+struct EqualVariances {
+    effect: f64,
+    effect_sd: f64,
+    pooled: Gamma<f64>,
+}
+
+pub fn generator(population: &Population) -> Result<Box<dyn Generator>> {
+    let Population { sizes: [n1, n2], effect, tau2, .. } = *population;
+    let effect_sd = (1.0 / n1 + 1.0 / n2 + tau2).sqrt();
+    Ok(Box::new(EqualVariances { effect, effect_sd, pooled: variance_ratio(n1 + n2 - 2.0)? }))
+}
+
+impl Generator for EqualVariances {
+    fn fields(&self) -> &'static [Field] {
+        &[Mean1, Sd1, Mean2, Sd2]
+    }
+
+    /// Only the pooled SD matters, so both arms report it.
+    fn draw(&self, stream: &mut Stream) -> [f64; MOST_FIELDS] {
+        let difference = normal(stream, self.effect, self.effect_sd);
+        let sd = self.pooled.sample(stream).sqrt();
+        [difference, sd, 0.0, sd]
+    }
+}

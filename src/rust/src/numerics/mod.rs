@@ -1,0 +1,12 @@
+//! Numerical building blocks that know nothing of meta-analysis.
+
+pub mod complex;
+pub mod elementary;
+pub mod fraction;
+pub mod interrupt;
+pub mod lanes;
+pub mod pool;
+pub mod roots;
+pub mod stirling;
+pub mod table;
+pub mod wide;

@@ -1,0 +1,7 @@
+//! Monte Carlo studies of the tests and estimators.
+
+pub mod cell;
+pub mod fingerprint;
+pub mod plan;
+pub mod runner;
+pub mod tally;

@@ -1,0 +1,10 @@
+//! Tests of the core against independent values. One binary, so the kernels are compiled once.
+
+mod classical;
+mod elementary;
+mod estimators;
+mod exact;
+mod measures;
+mod moments;
+mod simulation;
+mod support;
