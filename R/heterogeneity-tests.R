@@ -81,38 +81,30 @@ default_test <- function(measure) {
   measures[[measure]]$tests[1]
 }
 
-run_test <- function(studies, method, tau2 = 0) {
-  check_method(method, studies)
-  from_rust(rs_test(for_rust(studies), method, tau2), studies)
-}
-
-statistic_name <- function(method) {
-  if (method %in% sw_tests) "Q_SW" else if (method %in% iv_tests) "Q_IV" else "X^2"
-}
-
 new_test <- function(studies, method, tau2) {
-  result <- run_test(studies, method, tau2)
+  check_method(method, studies)
+  result <- from_rust(rs_test(for_rust(studies), method, tau2), studies)
   k <- length(studies$rows)
-  statistic <- statistic_name(method)
-  parameter <- stats::setNames(result$parameters, result$parameter_names)
   test <- list(
-    statistic = stats::setNames(result$statistic, statistic),
-    parameter = if (length(parameter) > 0) parameter else c(k = k),
+    statistic = result$statistic,
+    parameter = if (length(result$parameters) > 0) result$parameters else c(k = k),
     p.value = result$p,
     estimate = c(`tau^2` = result$estimate),
     null.value = c(`tau^2` = tau2),
     alternative = "greater",
-    method = paste0(statistic, " test for heterogeneity (", method, ": ", test_names[[method]], ")"),
-    data.name = paste(k, measures[[studies$measure]]$name, weights_note(studies)),
+    method = test_titles[[method]],
+    data.name = sprintf("%d %s%s", k, measures[[studies$measure]]$name, weights_note(studies)),
     k = k, QE = result$statistic, QEp = result$p, log.p = result$log_p, tau2 = tau2,
     measure = studies$measure, omitted = omitted_studies(studies)
   )
+  names(test$statistic) <- statistic_names[[method]]
   test$algorithm <- result$algorithm
-  structure(test, class = "htest")
+  class(test) <- "htest"
+  test
 }
 
 weights_note <- function(studies) {
-  if (is.null(studies$columns[["weights"]])) "" else "with the given weights"
+  if (is.null(studies$columns[["weights"]])) "" else " with the given weights"
 }
 
 none_omitted <- data.frame(row = integer(), study = character(), reason = character())

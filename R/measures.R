@@ -10,6 +10,7 @@ count_columns <- c("ai", "n1i", "ci", "n2i")
 #' - `from_effects`: the columns from which it can be analysed instead, if any;
 #' - `tests` (the default first) and `estimators`;
 #' - `faults(columns)`: rules for its data, beyond those of `common_faults()`;
+#' - `least_size`: for each test, the smallest study that has the moments it needs;
 #' - `describe_arm(columns, arm)` and `arm_heading`, for forest plots;
 #' - `population(fit, pooled)`: arguments of `md_design()` for studies like the fit's.
 #' @noRd
@@ -26,9 +27,10 @@ measures <- list(
   SMD = list(
     name = "standardized mean differences", unit = "Hedges's g", ratio = FALSE,
     raw = arm_columns, from_effects = c("yi", "vi", "n1i", "n2i"),
-    tests = c("M2", "M3", "chisq", "BJ"),
+    tests = c("adjusted", "M2", "M3", "chisq", "BJ"),
     estimators = c("SDL", "DL", "REML", "MP", "SMC"),
     faults = function(columns) smd_faults(columns),
+    least_size = list(M2 = 7, M3 = 9, adjusted = 9),
     arm_heading = "Mean (SD)",
     describe_arm = function(columns, arm) describe_means(columns, arm),
     population = function(fit, pooled) list(theta = fit$beta)
@@ -36,7 +38,7 @@ measures <- list(
   OR = list(
     name = "log odds ratios", unit = "Odds ratio", ratio = TRUE,
     raw = count_columns,
-    tests = c("M2", "M3", "chisq", "BJ", "BD"),
+    tests = c("adjusted", "M2", "M3", "chisq", "BJ", "BD"),
     estimators = c("SDL", "DL", "REML", "MP", "SMC"),
     faults = function(columns) count_faults(columns),
     arm_heading = "Events",
@@ -54,6 +56,7 @@ measures <- list(
 test_names <- c(
   farebrother = "exact distribution", M2 = "two-moment approximation",
   M3 = "three-moment approximation", studentized = "studentized F approximation",
+  adjusted = "M3, allowing for the fitted effect",
   chisq = "Cochran's chi-square", welch = "Welch's F approximation",
   BJ = "Biggerstaff-Jackson distribution", BD = "Breslow-Day chi-square"
 )
@@ -63,9 +66,12 @@ estimator_names <- c(
   MP = "Mandel-Paule", CDL = "corrected DerSimonian-Laird", SMC = "median of Q_SW"
 )
 
-sw_tests <- c("farebrother", "M2", "M3", "studentized")
+sw_tests <- c("farebrother", "M2", "M3", "studentized", "adjusted")
 iv_tests <- c("chisq", "welch", "BJ")
 sw_estimators <- c("SDL", "SMC")
+statistic_names <- c(rep("Q_SW", 5), rep("Q_IV", 3), "X^2")
+test_titles <- paste0(statistic_names, " test for heterogeneity (", names(test_names), ": ", test_names, ")")
+names(statistic_names) <- names(test_titles) <- names(test_names)
 tests_of_zero_only <- c("chisq", "welch", "BD")
 methods_needing_arms <- c("studentized", "welch", "CDL")
 
@@ -79,9 +85,9 @@ check_estimator <- function(method) {
 method_obstacle <- function(method, measure, columns) {
   spec <- measures[[measure]]
   if (!method %in% c(spec$tests, spec$estimators)) {
-    return(paste0(
-      "Method \"", method, "\" is defined for mean differences only, not for ", spec$name, "."
-    ))
+    having <- Filter(function(other) method %in% c(other$tests, other$estimators), measures)
+    names <- enumerate(vapply(having[names(having) != "GEN"], `[[`, "", "name"))
+    return(paste0("Method \"", method, "\" is defined for ", names, " only, not for ", spec$name, "."))
   }
   if (method %in% methods_needing_arms && is.null(columns[["sd1i"]])) {
     paste0("Method \"", method, "\" needs each arm's summary: ", name_arguments(arm_columns), ".")

@@ -2,22 +2,24 @@
 
 # Okabe and Ito's colours, which readers with any common colour-vision deficiency can tell apart.
 # Tests and estimators never share a figure, so each set has the palette to itself.
-method_styles <- data.frame(
-  row.names = c(
-    "farebrother", "M2", "M3", "studentized", "chisq", "welch", "BJ", "BD",
-    "SDL", "DL", "REML", "MP", "CDL"
-  ),
-  label = c(
-    "'Exact SW'", "'M2 SW'", "'M3 SW'", "'Studentized SW'", "chi[italic(K) - 1]^2", "'Welch'", "'BJ'",
-    "'Breslow-Day'", "'SDL'", "'DL'", "'REML'", "'MP'", "'CDL'"
-  ),
-  colour = c(
-    "#000000", "#0072B2", "#56B4E9", "#009E73", "#D55E00", "#E69F00", "#CC79A7", "#666666",
-    "#000000", "#D55E00", "#0072B2", "#E69F00", "#009E73"
-  ),
-  linetype = c("solid", "42", "12", "4212", "22", "62", "1232", "13", "solid", "22", "42", "62", "4212"),
-  shape = c(16, 2, 6, 0, 4, 5, 3, 1, 16, 4, 2, 5, 0)
-)
+method_styles <- utils::read.table(header = TRUE, colClasses = "character", comment.char = "", quote = "", text = "
+               label                 colour   linetype  shape
+  farebrother  Exact~SW              #000000  solid     16
+  adjusted     Adjusted~SW           #000000  solid     16
+  M2           M2~SW                 #0072B2  42        2
+  M3           M3~SW                 #56B4E9  12        6
+  studentized  Studentized~SW        #009E73  4212      0
+  chisq        chi[italic(K)-1]^2    #D55E00  22        4
+  welch        Welch                 #E69F00  62        5
+  BJ           BJ                    #CC79A7  1232      3
+  BD           'Breslow-Day'         #666666  13        1
+  SDL          SDL                   #000000  solid     16
+  DL           DL                    #D55E00  22        4
+  REML         REML                  #0072B2  42        2
+  MP           MP                    #E69F00  62        5
+  CDL          CDL                   #009E73  4212      0
+")
+method_styles$shape <- as.integer(method_styles$shape)
 
 method_layers <- function(points) {
   styles <- method_styles[levels(points$method), ]

@@ -40,7 +40,7 @@ rma_sw_by <- function(yi, vi, sei, weights, m1i, sd1i, n1i, m2i, sd2i, n2i, data
 group_keys <- function(frame, input) {
   written <- capture("by", frame)
   label <- rlang::quo_get_expr(written)
-  keys <- as_keys(evaluate_argument("by", frame, input$data), label, input)
+  keys <- as_keys(evaluate_arguments("by", frame, input$data)$by, label, input)
   fits <- vapply(keys, function(key) is.atomic(key) && length(key) == input$size && !is.raw(key), NA)
   if (length(keys) == 0 || !all(fits)) {
     fail("{.arg by} must give a group for each of the {input$size} studies, or name columns of the data.")
@@ -70,7 +70,8 @@ number_groups <- function(keys) {
   Reduce(function(groups, key) {
     codes <- if (is.factor(key)) as.integer(addNA(key)) else match(key, key)
     combined <- (groups - 1) * as.double(max(codes)) + codes
-    match(combined, sort(unique(combined)))
+    if (max(combined) > length(key)) return(match(combined, sort(unique(combined))))
+    cumsum(tabulate(combined) > 0)[combined]
   }, keys, 1L)
 }
 
@@ -78,10 +79,10 @@ number_groups <- function(keys) {
 #' @return List of two data frames: `fits` and `omitted`.
 #' @noRd
 fit_groups_of_a_kind <- function(input, groups, chosen, options) {
-  members <- which(groups %in% chosen)
-  members <- members[order(groups[members])]
+  groups <- replace(rep(NA, max(groups)), chosen, seq_along(chosen))[groups]
+  members <- order(groups, na.last = NA)
   input <- take_rows(input, members)
-  groups <- match(groups[members], chosen)
+  groups <- groups[members]
   if (is.null(input$notes[["measure"]])) return(fit_groups(input, groups, options))
   tryCatch(fit_groups(input, groups, options), qsw_error = function(error) {
     problem <- gsub("\\s+", " ", cli::ansi_strip(paste(c(error$message, error$body), collapse = " ")))

@@ -70,7 +70,7 @@ print.summary.rma_sw <- function(x, digits = 4, ...) {
   print.rma_sw(x, digits)
   tests <- x$tests
   print_comparison("All Tests for Heterogeneity", tests, test_names, list(
-    statistic = paste(vapply(tests$method, statistic_name, ""), "=", format_number(tests$statistic, digits)),
+    statistic = paste(statistic_names[tests$method], "=", format_number(tests$statistic, digits)),
     pval = format_p(tests$p.value)
   ))
   print_comparison("All Estimators of tau^2", x$estimators, estimator_names, list(

@@ -32,6 +32,7 @@ common_faults <- function(columns) {
   faults <- NULL
   for (name in names(columns)) {
     x <- columns[[name]]
+    if (is_plainly_valid(x, name)) next
     faults <- c(faults, fault(is.infinite(x), name, "be finite"), switch(name,
       yi = , m1i = , m2i = fault(abs(x) > most_magnitude, name, "be within 1e100 of zero"),
       sei = , sd1i = , sd2i = spread_faults(x, name, most_magnitude),
@@ -41,6 +42,12 @@ common_faults <- function(columns) {
     ))
   }
   faults
+}
+
+# A quick test that passes nearly all real columns, and none that breaks a rule above.
+is_plainly_valid <- function(x, name) {
+  least <- switch(name, yi = , m1i = , m2i = -1e15, n1i = , n2i = 2, 1e-50)
+  length(x) == 0 || (!anyNA(x) && min(x) >= least && max(x) <= 1e15)
 }
 
 spread_faults <- function(x, name, most) {
@@ -98,23 +105,22 @@ count_faults <- function(columns) {
 warn_fractional_sizes <- function(studies) {
   n1 <- studies$columns[["n1i"]]
   n2 <- studies$columns[["n2i"]]
-  odd <- list(n1i = n1 %% 1 != 0, n2i = n2 %% 1 != 0)
-  if (!any(odd$n1i, odd$n2i)) return(invisible())
+  if (is.null(n1) || all(n1 == floor(n1), n2 == floor(n2))) return(invisible())
+  odd <- list(n1i = n1 != floor(n1), n2i = n2 != floor(n2))
   caution(paste(
     "Sample sizes ({name_arguments(names(Filter(any, odd)))}) are not whole numbers for",
     "{name_studies(studies, which(odd$n1i | odd$n2i))}."
   ), "sizes")
 }
 
-#' Hedges's g has an r-th moment only with more than r + 2 participants
-#' @noRd
+
 warn_missing_moments <- function(studies, test) {
-  least <- c(M2 = 7, M3 = 9)[test]
-  if (studies$model != "SMD" || is.na(least)) return(invisible())
+  least <- measures[[studies$model]]$least_size[[test]]
+  if (is.null(least)) return(invisible())
   small <- which(studies$columns$n1i + studies$columns$n2i < least)
   if (length(small) == 0) return(invisible())
   caution(c(
-    "With under {least} participants, g lacks a moment that {test} needs: {name_studies(studies, small)}.",
+    "With under {least} participants, an effect lacks a moment that {test} needs: {name_studies(studies, small)}.",
     i = "That of a normal variable stands in for it."
   ), "moments")
 }

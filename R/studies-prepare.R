@@ -53,30 +53,25 @@ choose_measure <- function(input) {
 #' @return List: their `names`, and the `model` under which Rust analyses them.
 #' @noRd
 choose_form <- function(input, measure, weighted) {
-  spec <- measures[[measure]]
   present <- names(input$columns)
-  if (all(c("vi", "sei") %in% present)) fail("Give {.arg vi} or {.arg sei}, not both.")
-  lacking <- function(needed) needed[!as_given(needed, present) %in% present]
-  has_effects <- length(lacking(c("yi", "vi"))) == 0 && effects_have_measure(input, measure)
-  raw <- as_given(spec$raw, present)
-  form <- if (length(lacking(spec$raw)) == 0 && (!has_effects || reproduces(input, raw, measure))) {
-    list(names = raw, model = measure)
-  } else if (has_effects) {
-    effects_form(measure, lacking, weighted)
-  } else {
-    needed <- if (any(c("yi", "vi", "sei") %in% present) && !"m1i" %in% present) spec$from_effects
-    fail_lacking(lacking(needed), lacking(spec$raw), measure)
+  has <- function(needed) !anyNA(match(as_given(needed, present), present))
+  if (!anyNA(match(c("vi", "sei"), present))) fail("Give {.arg vi} or {.arg sei}, not both.")
+  raw <- measures[[measure]]$raw
+  has_effects <- has(c("yi", "vi")) && effects_have_measure(input, measure)
+  use_raw <- has(raw) && (!has_effects || reproduces(input, as_given(raw, present), measure))
+  if (!use_raw && has_effects && !weighted) {
+    return(list(names = as_given(c("yi", "vi"), present), model = "GEN"))
   }
-  form$names <- as_given(form$names, present)
-  if (weighted) form$names <- union(form$names, weight_columns(form$names, present))
-  form
+  needed <- if (use_raw) raw else if (has_effects) measures[[measure]]$from_effects
+  if (is.null(needed) || !has(needed)) fail_lacking(present, measure)
+  needed <- as_given(needed, present)
+  list(names = unique(c(needed, if (weighted) weight_columns(needed, present))), model = measure)
 }
 
 # The same columns, under the alternative names by which they were given.
 as_given <- function(needed, present) {
-  if ("sei" %in% present) needed[needed == "vi"] <- "sei"
-  if ("ai" %in% needed && all(c("bi", "di") %in% present)) needed <- c("ai", "bi", "ci", "di")
-  needed
+  if (any(present == "sei")) needed[needed == "vi"] <- "sei"
+  if (needed[1] == "ai" && all(c("bi", "di") %in% present)) c("ai", "bi", "ci", "di") else needed
 }
 
 # Effects that are recorded as one measure are never analysed as another.
@@ -84,17 +79,12 @@ effects_have_measure <- function(input, measure) {
   measure == "GEN" || is.null(input$recorded) || input$recorded %in% c(measure, "GEN")
 }
 
-effects_form <- function(measure, lacking, weighted) {
-  needed <- measures[[measure]]$from_effects
-  if (!weighted) return(list(names = c("yi", "vi"), model = "GEN"))
-  if (is.null(needed) || length(lacking(needed)) > 0) {
-    fail_lacking(lacking(needed), lacking(measures[[measure]]$raw), measure)
-  }
-  list(names = needed, model = measure)
-}
-
-fail_lacking <- function(for_effects, for_raw, measure) {
-  absent <- if (length(for_effects) > 0) for_effects else for_raw
+fail_lacking <- function(present, measure) {
+  spec <- measures[[measure]]
+  lacking <- function(needed) if (!is.null(needed)) setdiff(as_given(needed, present), present)
+  from_effects <- any(c("yi", "vi", "sei") %in% present) && !"m1i" %in% present
+  absent <- if (from_effects) lacking(spec$from_effects)
+  if (length(absent) == 0) absent <- lacking(spec$raw)
   fail(c(
     if (length(absent) > 0) {
       "To analyse {measures[[measure]]$name}, {name_arguments(absent)} must be given too."
@@ -148,7 +138,8 @@ numeric_columns <- function(input, names) {
 }
 
 as_numbers <- function(column, name, input) {
-  if (is.logical(column) && all(is.na(column))) return(as.double(column))
+  plain <- is.numeric(column) && !is.object(column) && is.null(dim(column))
+  if (plain || (is.logical(column) && all(is.na(column)))) return(as.double(column))
   if (!is.numeric(column) || NCOL(column) > 1) fail_not_numeric(column, name, input)
   numbers <- if (inherits(column, "integer64")) as.double(column) else as.double(unclass(column))
   # Labelled columns may declare codes such as -99 to be missing.

@@ -7,8 +7,8 @@ meta_names <- c(
 
 #' @param x Data frame, list or fitted object.
 #' @param arg String: the argument that held it.
-#' @return List: `data` (in which arguments are evaluated), `columns` under metafor's names, and
-#'   where known `labels`, `measure` and `notes`.
+#' @return List: `data` (in which arguments are evaluated), and where known `labels`, `measure`,
+#'   `notes`, and `columns` if they are not simply those of the data.
 #' @noRd
 read_source <- function(x, arg, frame) {
   if (inherits(x, "rma_sw")) return(source_from_fit(x))
@@ -22,9 +22,21 @@ read_source <- function(x, arg, frame) {
 
 source_from_table <- function(table) {
   data <- unclass(table)
+  if (anyDuplicated(names(data)) > 0 || !all(nzchar(names(data)))) data <- distinctly_named(data)
+  list(data = data, labels = find_labels(data), notes = table_notes(table))
+}
+
+distinctly_named <- function(data) {
   repeated <- intersect(names(data)[duplicated(names(data))], c(column_arguments, meta_names))
   if (length(repeated) > 0) fail("The data have more than one column {.field {repeated[1]}}.")
-  aliases <- c(meta_names, yi = attr(table, "yi.names")[1], vi = attr(table, "vi.names")[1])
+  data[nzchar(names(data)) & !duplicated(names(data))]
+}
+
+# The source's study columns, under metafor's names.
+source_columns <- function(source) {
+  if (!is.null(source$columns)) return(source$columns)
+  data <- source$data
+  aliases <- c(meta_names, yi = attr(data, "yi.names")[1], vi = attr(data, "vi.names")[1])
   columns <- data[names(data) %in% column_arguments]
   for (i in which(aliases %in% names(data))) {
     name <- names(aliases)[i]
@@ -33,15 +45,13 @@ source_from_table <- function(table) {
   if (!is.null(columns[["vi"]])) columns$sei <- NULL
   # A column that happens to be called `weights` does not displace the sample sizes.
   if (!is.null(columns[["n1i"]]) || !is.null(columns[["bi"]])) columns$weights <- NULL
-  list(
-    data = data[nzchar(names(data)) & !duplicated(names(data))],
-    columns = columns, labels = find_labels(data), notes = table_notes(table)
-  )
+  columns
 }
 
 find_labels <- function(data) {
-  candidates <- data[intersect(c("slab", "study", "studlab", "author"), names(data))]
-  for (column in candidates) if (is.character(column) || is.factor(column)) return(column)
+  for (name in c("slab", "study", "studlab", "author")) {
+    if (is.character(data[[name]]) || is.factor(data[[name]])) return(data[[name]])
+  }
 }
 
 # What read_studies() recorded about each row.
@@ -84,6 +94,7 @@ source_from_rma <- function(fit, arg, frame) {
   data <- utils::modifyList(data, keep_aligned(fit[["outdat.f"]]))
   data[c("yi", "vi", "sei", "weights")] <- list(as.vector(fit$yi.f), fit$vi.f, NULL, NULL)
   source <- source_from_table(Filter(Negate(is.null), data))
+  source$columns <- source_columns(source)
   sizes <- source$columns[["n1i"]] + source$columns[["n2i"]]
   if (length(sizes) > 0 && any(sizes != fit[["ni.f"]], na.rm = TRUE)) {
     source$columns <- source$columns[c("yi", "vi")]

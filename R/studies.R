@@ -54,7 +54,8 @@ NULL
 
 outcome_arguments <- c("yi", "vi", "sei", "m1i", "sd1i", "m2i", "sd2i", "ai", "bi", "ci", "di")
 column_arguments <- c(outcome_arguments, "n1i", "n2i", "weights")
-study_arguments <- c(column_arguments, "data", "subset", "slab", "measure")
+vector_arguments <- c(column_arguments, "subset", "slab")
+study_arguments <- c(vector_arguments, "data", "measure")
 
 # c(yi = missing(yi), ...), built once because the quick calls would feel it.
 which_are_missing <- as.call(c(
@@ -76,45 +77,54 @@ resolve_studies <- function(frame, weighted = TRUE) {
 #'   the `data` with its number of rows, `size`.
 #' @noRd
 gather_studies <- function(frame) {
-  given <- study_arguments[!eval(which_are_missing, frame)]
+  given <- !eval(which_are_missing, frame)
   source <- find_source(frame, given)
-  values <- evaluate_arguments(setdiff(given, c(source$argument, "measure")), frame, source$data)
-  explicit <- values[names(values) %in% column_arguments]
-  automatic <- identical(source$argument, "yi") || !any(names(explicit) %in% outcome_arguments)
-  columns <- if (automatic) merge_columns(source$columns, explicit) else explicit
-  labels <- values$slab %||% attr(columns[["yi"]], "slab")
-  size <- common_length(c(columns, if (!is.null(values$slab)) values["slab"]))
+  given[source$argument] <- FALSE
+  values <- evaluate_arguments(names(which(given[vector_arguments])), frame, source$data)
+  columns <- values[names(values) != "subset" & names(values) != "slab"]
+  automatic <- identical(source$argument, "yi") || !any(given[outcome_arguments])
+  if (automatic) columns <- merge_columns(source_columns(source), columns)
+  size <- common_length(c(columns, values[names(values) == "slab"]))
   fitting <- function(x) if (NROW(x) == size) x
+  labels <- fitting(values$slab %||% attr(columns[["yi"]], "slab"))
   input <- list(
     columns = columns, rows = seq_len(size), size = size, data = source$data,
-    labels = check_labels(fitting(labels) %||% fitting(source$labels)),
-    notes = fitting(source$notes),
-    measure = if ("measure" %in% given) check_choice(frame$measure, names(measures), "measure"),
+    labels = check_labels(labels %||% fitting(source$labels)), notes = fitting(source$notes),
+    measure = if (given[["measure"]]) check_choice(frame$measure, names(measures), "measure"),
     recorded = attr(columns[["yi"]], "measure") %||% if (automatic) source$measure
   )
   if (is.null(values$subset)) input else take_rows(input, subset_rows(values$subset, size))
 }
 
 find_source <- function(frame, given) {
-  if ("data" %in% given && !is.null(frame$data)) {
+  if (given[["data"]] && !is.null(frame$data)) {
     return(c(read_source(frame$data, "data", frame), argument = "data"))
   }
-  if ("yi" %in% given && is.list(frame$yi)) c(read_source(frame$yi, "yi", frame), argument = "yi")
+  if (given[["yi"]] && is.list(frame$yi)) c(read_source(frame$yi, "yi", frame), argument = "yi")
 }
 
+#' @param names Character vector of arguments of the function whose frame is `frame`.
+#' @return A list of their values, without those that are NULL.
+#' @noRd
 evaluate_arguments <- function(names, frame, data) {
-  values <- lapply(names, evaluate_argument, frame, data)
-  names(values) <- names
-  values[!vapply(values, is.null, NA)]
-}
-
-evaluate_argument <- function(name, frame, data) {
+  values <- list()
+  name <- NULL
   withCallingHandlers(
-    if (is.null(data)) frame[[name]] else rlang::eval_tidy(capture(name, frame), data),
+    for (name in names) {
+      values[[name]] <- if (is.null(data)) frame[[name]] else look_up(name, frame, data)
+    },
     error = function(error) {
       if (!inherits(error, "qsw_error")) fail("{.arg {name}}: {conditionMessage(error)}")
     }
   )
+  values
+}
+
+# Most arguments are the bare name of a column, which needs no data mask.
+look_up <- function(name, frame, data) {
+  written <- do.call(substitute, list(as.name(name), frame))
+  column <- if (is.name(written)) data[[as.character(written)]]
+  column %||% rlang::eval_tidy(capture(name, frame), data)
 }
 
 # The expression given for an argument, with the environment it was written in.
@@ -173,6 +183,7 @@ subset_rows <- function(subset, size) {
 #' Some rows of gathered or checked studies
 #' @noRd
 take_rows <- function(studies, rows) {
+  if (identical(rows, seq_along(studies$rows)) || (is.logical(rows) && all(rows))) return(studies)
   studies$columns <- lapply(studies$columns, `[`, rows)
   studies$rows <- studies$rows[rows]
   studies["labels"] <- list(studies$labels[rows])

@@ -17,6 +17,7 @@ crate::named_enum! {
         TwoMoment = "M2",
         ThreeMoment = "M3",
         Studentized = "studentized",
+        Adjusted = "adjusted",
         ChiSquare = "chisq",
         Welch = "welch",
         BiggerstaffJackson = "BJ",
@@ -89,8 +90,9 @@ impl<'a, S: Simd> Hypothesis<'a, S> {
         let simd = self.analysis.sample.table.simd;
         match test {
             Test::Exact => self.exact(),
-            Test::TwoMoment => self.two_moment(simd),
-            Test::ThreeMoment => self.three_moment(simd),
+            Test::TwoMoment => self.two_moment(simd, self.moments()?),
+            Test::ThreeMoment => self.three_moment(simd, self.moments()?),
+            Test::Adjusted => self.adjusted(simd),
             Test::Studentized => self.studentized(simd),
             Test::ChiSquare => Ok(self.cochran()),
             Test::Welch => Ok(self.welch(simd)),
@@ -122,12 +124,13 @@ impl<'a, S: Simd> Hypothesis<'a, S> {
     }
 
     /// The moments of Q_SW under the measure's own model.
-    pub fn moments(&self) -> Result<&Moments<S>> {
+    fn moments(&self) -> Result<&Moments<S>> {
         let (sample, weights) = (self.analysis.sample, self.analysis.constant_weights()?.weights);
         Ok(match &sample.model {
-            Some(model) => {
-                self.moments.get_or_init(|| model.moments(sample.table, weights, self.null_value()))
-            }
+            Some(model) => self.moments.get_or_init(|| {
+                let scores = model.score_moments(sample.table, weights, self.null_value());
+                Moments::general(sample.table, weights, &scores)
+            }),
             None => &self.form()?.moments,
         })
     }
@@ -142,18 +145,36 @@ impl<'a, S: Simd> Hypothesis<'a, S> {
     }
 
     #[simd]
-    fn two_moment(&self, _: S) -> Result<Outcome<S>> {
-        let (statistic, moments) = (self.analysis.constant_weights()?.q, self.moments()?);
+    fn two_moment(&self, _: S, moments: &Moments<S>) -> Result<Outcome<S>> {
+        let statistic = self.analysis.constant_weights()?.q;
         let tails = moments.two_moment_tails(statistic, self.analysis.precision);
         Ok(Outcome { statistic, tails, reference: Reference::ChiSquare { df: moments.df() } })
     }
 
     #[simd]
-    fn three_moment(&self, simd: S) -> Result<Outcome<S>> {
+    fn three_moment(&self, simd: S, moments: &Moments<S>) -> Result<Outcome<S>> {
         let (statistic, precision) = (self.analysis.constant_weights()?.q, self.analysis.precision);
-        let fit = PowerGamma::fit(simd, self.moments()?, precision);
+        let fit = PowerGamma::fit(simd, moments, precision);
         let reference = Reference::PowerOfChiSquare { df: fit.shape * 2.0, power: fit.power };
         Ok(Outcome { statistic, tails: fit.tails(statistic, precision), reference })
+    }
+
+    /// M3 on moments that allow for the fitted common effect, and M2 on them where M3 has no solution.
+    #[simd]
+    fn adjusted(&self, simd: S) -> Result<Outcome<S>> {
+        let (sample, known) = (self.analysis.sample, self.moments()?);
+        let model =
+            sample.model.as_ref().ok_or_else(|| Error::Misuse("nothing to adjust for".into()))?;
+        let weights = self.analysis.constant_weights()?.weights;
+        let moments =
+            known.adjusted(model.plug_in(sample.table, weights, self.null_value(), known));
+        let three = self.three_moment(simd, &moments)?;
+        let unsolved = three.tails.ln_tail.is_nan();
+        if unsolved.all_false() {
+            return Ok(three);
+        }
+        let two = self.two_moment(simd, &moments)?;
+        Ok(Outcome { tails: three.tails.replace(unsolved, two.tails), ..two })
     }
 
     /// A Box-type F approximation to Q_SW / E Q, which allows for the estimated variances in E Q.

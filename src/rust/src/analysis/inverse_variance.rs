@@ -107,7 +107,7 @@ impl<S: Simd> InverseVariance<S> {
     ///
     /// The pivot's effect is 0 and its weight the largest, which bounds the cancellation in these
     /// one-pass sums by K. Its own terms are added in closed form, as it may dominate the rest.
-    #[inline(always)]
+    #[simd]
     pub fn profile(&self, tau2: Lanes<S>) -> Profile<S> {
         let [s1, s2, s3, y1, y2, y3, yy1, yy2, yy3] = self.table.sum(|i| {
             let is_pivot = self.table.index(i).simd_eq(self.pivot);

@@ -9,7 +9,7 @@ use crate::analysis::hypothesis::{Hypothesis, Reference, Test};
 use crate::analysis::intervals::PValueCurve;
 use crate::distributions::fisher::t_critical;
 use crate::distributions::tails::Precision;
-use crate::error::{Result, checked};
+use crate::error::{Error, Result, checked};
 use crate::measures::Measure;
 use crate::measures::data::{Field, Studies};
 use crate::numerics::lanes::Simd;
@@ -86,13 +86,14 @@ fn rs_test(studies: List, method: &str, tau2: f64) -> List {
             Ok(([outcome.statistic[0], p, outcome.tails.ln_upper()[0], estimate], parameters(outcome.reference)))
         });
         let (names, values): (Vec<&str>, Vec<f64>) = parameters.into_iter().unzip();
+        let mut named = Robj::from(values);
+        named.set_names(names).map_err(|error| Error::Misuse(error.to_string()))?;
         Ok(list!(
             statistic = statistic,
             p = p,
             log_p = log_p,
             estimate = estimate,
-            parameter_names = names,
-            parameters = values,
+            parameters = named,
             algorithm = algorithm.map_or(r!(NULL), Robj::from)
         ))
     })

@@ -95,7 +95,7 @@ impl<S: Simd> Target<S> {
     fn new(moments: &Moments<S>) -> Self {
         let cv2 = moments.second;
         let cube = (cv2 + 1.0) * (cv2 + 1.0).square();
-        let excess = (moments.third - cv2.square() * (cv2 + 3.0)) / cube;
+        let excess = moments.beyond_log_normal() / cube;
         let most = cv2 + (cv2 * (cv2 + 1.0)).sqrt();
         let least = (-cv2 / most).max(-1.0 / 3.0);
         let solvable = cv2.simd_gt(0.0)

@@ -3,8 +3,10 @@
 use super::gamma::scaled_chi_square;
 use super::q_form::QForm;
 use super::tails::{Precision, Tails};
+use crate::numerics::elementary::{exp, exp_m1};
 use crate::numerics::lanes::*;
 use crate::numerics::table::{Column, Table};
+use std::f64::consts::LN_2;
 
 /// The mean of Q, and the central moments of Q / mean.
 #[derive(Clone, Copy)]
@@ -12,6 +14,14 @@ pub struct Moments<S: Simd> {
     pub mean: Lanes<S>,
     pub second: Lanes<S>,
     pub third: Lanes<S>,
+}
+
+/// How estimating a parameter changes the distribution of Q, relative to its mean at the estimate.
+pub struct PlugIn<S: Simd> {
+    /// The relative change in the mean.
+    pub shift: Lanes<S>,
+    /// The part of the variance of ln Q that the estimate accounts for.
+    pub explained: Lanes<S>,
 }
 
 /// The central moments of each study's effect.
@@ -26,10 +36,10 @@ impl<S: Simd> EffectMoments<S> {
     /// From each row's moments of orders 2, 3, 4 and 6.
     #[inline(always)]
     pub fn collect(table: Table<S>, mut moments_of: impl FnMut(usize) -> [Lanes<S>; 4]) -> Self {
-        let mut columns: [Column<S>; 4] = std::array::from_fn(|_| Vec::with_capacity(table.rows()));
+        let mut columns: [Column<S>; 4] = std::array::from_fn(|_| table.zeros());
         for row in 0..table.rows() {
             for (column, moment) in columns.iter_mut().zip(moments_of(row)) {
-                column.push(moment);
+                column[row] = moment;
             }
         }
         let [m2, m3, m4, m6] = columns;
@@ -66,6 +76,26 @@ impl<S: Simd> Moments<S> {
         }
     }
 
+    /// The moments once a log-normal factor with the explained variance is divided out, which
+    /// leaves E Q^3 (E Q)^3 / (E Q^2)^3 as it was. The correction is of first order, so it is held
+    /// to three quarters of the variance and half of the mean.
+    #[inline(always)]
+    pub fn adjusted(&self, plug_in: PlugIn<S>) -> Self {
+        let varies = self.mean.simd_gt(0.0);
+        let lost = (self.second + 1.0) * -exp_m1(-plug_in.explained.only_if(varies, 0.0));
+        let second = (self.second - lost).max(self.second * 0.25);
+        let shrink = (second + 1.0) / (self.second + 1.0);
+        let excess = self.beyond_log_normal() * shrink * shrink.square();
+        let mean = self.mean * exp(plug_in.shift.only_if(varies, 0.0).max(-LN_2).min(LN_2));
+        Self { mean, second, third: excess + second.square() * (second + 3.0) }
+    }
+
+    /// The third moment less that of a log-normal with the same variance.
+    #[inline(always)]
+    pub fn beyond_log_normal(&self) -> Lanes<S> {
+        self.third - self.second.square() * (self.second + 3.0)
+    }
+
     #[inline(always)]
     pub fn variance(&self) -> Lanes<S> {
         self.mean.square() * self.second
@@ -91,7 +121,7 @@ impl<S: Simd> Moments<S> {
 }
 
 /// c = w (1 - w / W), what a unit of each study's variance adds to the mean of Q.
-#[inline(always)]
+#[simd]
 pub fn leverages<S: Simd>(table: Table<S>, weights: &[Lanes<S>]) -> Column<S> {
     // W - w would cancel for a dominant weight, so the others are summed without it.
     let (largest, leader) = table.arg_max(|i| weights[i]);

@@ -12,8 +12,9 @@ use super::inversion::invert;
 use super::moments::Moments;
 use super::saddle::{Shape, Tilted};
 use super::tails::{Precision, Relative, Tails};
-use crate::numerics::complex::{ClockwiseProduct, Complex};
+use crate::numerics::complex::Complex;
 use crate::numerics::elementary::ln_normal;
+use crate::numerics::factor_product::FactorProduct;
 use crate::numerics::lanes::*;
 use crate::numerics::table::{Column, Layout, Table};
 use std::f64::consts::LN_2;
@@ -37,12 +38,15 @@ impl<S: Simd> QForm<S> {
         variances: &[Lanes<S>],
         tau2: Lanes<S>,
     ) -> Self {
-        let mut diagonal = table.column(|i| weights[i] * (variances[i] + tau2));
-        let (largest, leader) = table.arg_max(|i| diagonal[i]);
+        let (mut diagonal, mut update) = (table.zeros(), table.zeros());
+        let (largest, leader) = table.arg_max(|i| {
+            diagonal[i] = weights[i] * (variances[i] + tau2);
+            diagonal[i]
+        });
         let [total_weight] = table.sum(|i| [weights[i]]);
         let share = 1.0 / total_weight;
-        let mut update = table.column(|i| weights[i] * share * (largest - diagonal[i]));
         let [mean] = table.sum(|i| {
+            update[i] = weights[i] * share * (largest - diagonal[i]);
             diagonal[i] = diagonal[i].unless(table.index(i).simd_eq(leader), 0.0);
             [diagonal[i] + update[i]]
         });
@@ -151,25 +155,21 @@ impl<S: Simd> Tilted<S> for TiltedQForm<'_, S> {
         (self.form.table.ln_product(factor) + ln_normal(self.secular)) * -0.5
     }
 
-    /// Builds P = prod(1 - z r) and P sum(b / (1 - z r)) together, with no division.
     #[inline(always)]
     fn integrand(&self, z: Complex<S>, x: Lanes<S>) -> Complex<S> {
         let k = self.form.table.k;
-        let mut product = ClockwiseProduct::one(x.token());
-        let mut sum = Complex::real(x.constant(0.0));
+        let mut product = FactorProduct::new(z);
         let mut start = 0;
         while start < k {
             for study in start..k.min(start + RESCALE_EVERY) {
                 let [r, b] = self.study(study);
-                let factor = z.one_minus_times(r);
-                sum = sum.mul_add(factor, product.value.scale(b));
-                product.advance_to(product.value * factor);
+                product.include(r, b);
             }
-            sum = sum.scale(product.rescale());
+            product.rescale();
             start += RESCALE_EVERY;
         }
-        product.advance_to(sum.mul_add(z.scale(-1.0 / self.secular), product.value));
-        let exponent = Complex { re: product.exponent.mul_add(LN_2, z.re * x), im: z.im * x };
-        product.inverse_root() * exponent.scale(x.constant(-0.5)).exp()
+        let (inverse_root, exponent) = product.finish(1.0 / self.secular);
+        let exponent = Complex { re: exponent.mul_add(LN_2, z.re * x), im: z.im * x };
+        inverse_root * exponent.scale(x.constant(-0.5)).exp()
     }
 }

@@ -34,14 +34,12 @@ pub struct Tails<S: Simd> {
 impl<S: Simd> Tails<S> {
     #[inline(always)]
     pub fn upper(self) -> Lanes<S> {
-        let tail = exp(self.ln_tail);
-        self.is_upper.select(tail, 1.0 - tail)
+        upper(self.ln_tail, self.is_upper)
     }
 
     #[inline(always)]
     pub fn ln_upper(self) -> Lanes<S> {
-        let other = ln_1p(-exp(self.ln_tail)).unless(self.ln_tail.is_nan(), f64::NAN);
-        self.is_upper.select(self.ln_tail, other)
+        ln_upper(self.ln_tail, self.is_upper)
     }
 
     /// The tails of a decreasing function of the variable.
@@ -56,6 +54,16 @@ impl<S: Simd> Tails<S> {
         self.reversed().ln_upper() - self.ln_upper()
     }
 
+    /// `other` in the lanes where `mask` holds.
+    #[inline(always)]
+    pub fn replace(self, mask: Mask<S>, other: Self) -> Self {
+        Self {
+            ln_tail: mask.select(other.ln_tail, self.ln_tail),
+            is_upper: mask.select(other.is_upper, self.is_upper),
+            ln_slope: mask.select(other.ln_slope, self.ln_slope),
+        }
+    }
+
     /// Makes the tails exact in the lanes where x is at the bottom or the top of the support.
     #[inline(always)]
     pub fn at_ends(self, bottom: Mask<S>, top: Mask<S>) -> Self {
@@ -65,6 +73,17 @@ impl<S: Simd> Tails<S> {
             ln_slope: self.ln_slope.unless(bottom | top, f64::NEG_INFINITY),
         }
     }
+}
+
+#[simd]
+fn upper<S: Simd>(ln_tail: Lanes<S>, is_upper: Mask<S>) -> Lanes<S> {
+    let tail = exp(ln_tail);
+    is_upper.select(tail, 1.0 - tail)
+}
+
+#[simd]
+fn ln_upper<S: Simd>(ln_tail: Lanes<S>, is_upper: Mask<S>) -> Lanes<S> {
+    is_upper.select(ln_tail, ln_1p(-exp(ln_tail)).unless(ln_tail.is_nan(), f64::NAN))
 }
 
 /// A statistic as a multiple of its mean. Lanes at an end of the support, which includes a

@@ -12,16 +12,15 @@ pub fn unconditional_moments(nodes: &[f64], conditional: &[Central], tau: f64) -
         let weight = (-0.5 * z * z).exp();
         mass += weight;
         for (order, total) in (2..).zip(&mut totals) {
-            *total += weight * shifted_moment(order, 0.0, moments, tau * z);
+            *total += weight * shifted_moment(order, moments, tau * z);
         }
     }
     totals.map(|total| total / mass)
 }
 
-/// E (X + shift)^order, for X with this mean and these moments about 0, of orders 2 to 6.
-pub fn shifted_moment(order: i32, mean: f64, moments: &[f64; 5], shift: f64) -> f64 {
-    let mut choose = f64::from(order);
-    let mut sum = (shift + choose * mean) * shift.powi(order - 1);
+/// E (X + shift)^order, for X with mean 0 and these central moments.
+fn shifted_moment(order: i32, moments: &Central, shift: f64) -> f64 {
+    let (mut sum, mut choose) = (shift.powi(order), f64::from(order));
     for (j, moment) in (2..=order).zip(moments) {
         choose *= f64::from(order - j + 1) / f64::from(j);
         sum += choose * moment * shift.powi(order - j);

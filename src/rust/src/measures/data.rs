@@ -81,8 +81,8 @@ impl<S: Simd> Data<S> {
     }
 
     /// The user's weights, else the effective sample sizes, else none.
-    #[inline(always)]
-    pub fn weights(&self) -> Option<Column<S>> {
+    #[simd]
+    pub fn weights(&self, _: S) -> Option<Column<S>> {
         if self.has(Field::Weight) || !self.has(Field::Size1) {
             return self.get([Field::Weight]).ok().map(|[weights]| weights.to_vec());
         }

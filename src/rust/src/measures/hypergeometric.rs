@@ -18,6 +18,12 @@ impl Margins {
         [count, self.sizes[0] - count, control, self.sizes[1] - control]
     }
 
+    /// The odds ratio of that table with 1/2 added to every cell.
+    pub fn padded_odds_ratio(&self, count: f64) -> f64 {
+        let [a, b, c, d] = self.cells(count).map(|cell| cell + 0.5);
+        a * d / (b * c)
+    }
+
     /// The least and the most events that the treatment arm can have.
     pub fn range(&self) -> [f64; 2] {
         [(self.events - self.sizes[1]).max(0.0), self.events.min(self.sizes[0])]

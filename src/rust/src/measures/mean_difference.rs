@@ -18,14 +18,13 @@ pub fn sample<S: Simd>(data: &Data<S>) -> Result<Sample<S>> {
     }
     let table = data.table;
     let [m1, sd1, n1, m2, sd2, n2] = data.get([Mean1, Sd1, Size1, Mean2, Sd2, Size2])?;
-    let mut plug_in = Vec::with_capacity(table.rows());
-    let mut unbiased = Vec::with_capacity(table.rows());
+    let (mut plug_in, mut unbiased) = (table.zeros(), table.zeros());
     let variances = table.column(|i| {
         let (a, b) = (sd1[i].square() / n1[i], sd2[i].square() / n2[i]);
         let share = (a / (a + b)).only_if((a + b).simd_gt(0.0), 0.5);
         let (first, second) = (share.square(), (1.0 - share).square());
-        plug_in.push(sum_of_ratios(first, n1[i] - 1.0, second, n2[i] - 1.0));
-        unbiased.push(sum_of_ratios(first, n1[i] + 1.0, second, n2[i] + 1.0));
+        plug_in[i] = sum_of_ratios(first, n1[i] - 1.0, second, n2[i] - 1.0);
+        unbiased[i] = sum_of_ratios(first, n1[i] + 1.0, second, n2[i] + 1.0);
         a + b
     });
     let sample = Sample::new(data, table.column(|i| m1[i] - m2[i]), variances);

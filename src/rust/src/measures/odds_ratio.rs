@@ -11,8 +11,8 @@ use super::data::{
 use super::generator::{Generator, MOST_FIELDS, Population, Stream, normal};
 use super::hypergeometric::Margins;
 use super::sample::{Model, Sample};
-use crate::distributions::moments::EffectMoments;
-use crate::distributions::unconditional::{Central, shifted_moment};
+use crate::distributions::moments::{EffectMoments, Moments, PlugIn, leverages};
+use crate::distributions::unconditional::Central;
 use crate::error::Result;
 use crate::numerics::elementary::ln_normal;
 use crate::numerics::interrupt;
@@ -31,15 +31,30 @@ pub fn sample<S: Simd>(data: &Data<S>) -> Result<Sample<S>> {
         1.0 / (a[i] + 0.5) + 1.0 / (b[i] + 0.5) + 1.0 / (c[i] + 0.5) + 1.0 / (d[i] + 0.5)
     });
     let common = mantel_haenszel(table, [a, &b, c, &d]);
-    let [scores, m2, m3, m4, m6, breslow_day] = table.map_studies(|i, lane| {
-        let margins =
-            Margins { sizes: [n1[i][lane], n2[i][lane]], events: a[i][lane] + c[i][lane] };
-        let (score, [m2, m3, m4, _, m6]) = conditional(&margins, a[i][lane], common[lane]);
-        [score, m2, m3, m4, m6, breslow_day_term(&margins, a[i][lane], common[lane])]
-    });
+    let [scores, m2, m3, m4, m6, xx, xxx, sx, ssx, ssxx, breslow_day] =
+        table.map_studies(|i, lane| {
+            let (count, odds_ratio) = (a[i][lane], common[lane]);
+            let margins = Margins { sizes: [n1[i][lane], n2[i][lane]], events: count + c[i][lane] };
+            let (score, [m2, m3, m4, _, m6], [xx, xxx, sx, ssx, ssxx]) =
+                conditional(&margins, count, odds_ratio);
+            [
+                score,
+                m2,
+                m3,
+                m4,
+                m6,
+                xx,
+                xxx,
+                sx,
+                ssx,
+                ssxx,
+                breslow_day_term(&margins, count, odds_ratio),
+            ]
+        });
     let [breslow_day] = table.sum(|i| [breslow_day[i]]);
-    let moments = EffectMoments { m2, m3, m4, m6 };
-    let model = Conditional { scores, moments, variances: variances.clone(), breslow_day };
+    let (moments, joint) =
+        (EffectMoments { m2, m3, m4, m6 }, JointMoments { xx, xxx, sx, ssx, ssxx });
+    let model = Conditional { scores, moments, joint, variances: variances.clone(), breslow_day };
     Ok(Sample { model: Some(Box::new(model)), ..Sample::new(data, effects, variances) })
 }
 
@@ -60,28 +75,33 @@ fn mantel_haenszel<S: Simd>(table: Table<S>, [a, b, c, d]: [&[Lanes<S>]; 4]) -> 
     (top * bottom).simd_gt(0.0).select(top / bottom, padded_top / padded_bottom)
 }
 
-/// The observed effect less its conditional mean, and its conditional central moments.
-fn conditional(margins: &Margins, observed: f64, odds_ratio: f64) -> (f64, Central) {
+/// The observed effect less its conditional mean, the conditional central moments of that score,
+/// and its [`JointMoments`] with the count.
+fn conditional(margins: &Margins, observed: f64, odds_ratio: f64) -> (f64, Central, [f64; 5]) {
     if interrupt::requested() {
-        return (0.0, [0.0; 5]);
+        return (0.0, [0.0; 5], [0.0; 5]);
     }
-    let effect = |count: f64| {
-        let [a, b, c, d] = margins.cells(count).map(|cell| cell + 0.5);
-        (a * d / (b * c)).ln()
-    };
-    // Powers are taken about the effect near the mode, so that centring them cancels little.
-    let origin = effect(margins.fitted_count(odds_ratio).round());
-    let mut sums = [0.0; 7];
-    margins.for_each(odds_ratio, |count, mut term| {
-        let deviation = effect(count) - origin;
-        for sum in &mut sums {
-            *sum += term;
-            term *= deviation;
-        }
+    let mut points = Vec::with_capacity(64);
+    let (mut mass, mut mean_count, mut mean_effect) = (0.0, 0.0, 0.0);
+    // Both are taken relative to the observed table, so that large ones lose no digits.
+    let origin = margins.padded_odds_ratio(observed);
+    margins.for_each(odds_ratio, |count, weight| {
+        let (x, s) = (count - observed, (margins.padded_odds_ratio(count) / origin).ln());
+        (mass, mean_count, mean_effect) =
+            (mass + weight, mean_count + weight * x, mean_effect + weight * s);
+        points.push([weight, x, s]);
     });
-    let [_, mean, raw @ ..] = sums.map(|sum| sum / sums[0]);
-    let central = [2, 3, 4, 5, 6].map(|order| shifted_moment(order, mean, &raw, -mean));
-    (effect(observed) - origin - mean, central)
+    let (mean_count, mean_effect) = (mean_count / mass, mean_effect / mass);
+    let mut sums = [[0.0; 5]; 2];
+    for [weight, x, s] in points {
+        let (x, s) = (x - mean_count, s - mean_effect);
+        let (ss, xx) = (s * s, x * x);
+        let terms =
+            [ss, ss * s, ss * ss, ss * ss * s, ss * ss * ss, xx, xx * x, s * x, ss * x, ss * xx];
+        sums.as_flattened_mut().iter_mut().zip(terms).for_each(|(sum, term)| *sum += weight * term);
+    }
+    let [central, joint] = sums.map(|group| group.map(|sum| sum / mass));
+    (-mean_effect, central, joint)
 }
 
 /// A table's share of the Breslow-Day statistic; 0 if its margins leave it no freedom.
@@ -93,8 +113,18 @@ fn breslow_day_term(margins: &Margins, observed: f64, odds_ratio: f64) -> f64 {
     (observed - fitted).powi(2) * margins.cells(fitted).iter().map(|cell| 1.0 / cell).sum::<f64>()
 }
 
+/// Conditional means of products of the score s and the treatment count less its mean, x.
+struct JointMoments<S: Simd> {
+    xx: Column<S>,
+    xxx: Column<S>,
+    sx: Column<S>,
+    ssx: Column<S>,
+    ssxx: Column<S>,
+}
+
 struct Conditional<S: Simd> {
     scores: Column<S>,
+    joint: JointMoments<S>,
     moments: EffectMoments<S>,
     variances: Column<S>,
     breslow_day: Lanes<S>,
@@ -126,6 +156,35 @@ impl<S: Simd> Model<S> for Conditional<S> {
                 m6[i] + tau2 * (m4[i] + tau2 * (m2[i] * 3.0 + tau2)) * 15.0,
             ]
         })
+    }
+
+    /// Fitting the odds ratio all but fixes X, the total count of the treatment arms. These are the
+    /// leading terms of Edgeworth's expansion for Q given that X is at its mean.
+    #[simd]
+    fn plug_in(
+        &self,
+        table: Table<S>,
+        weights: &[Lanes<S>],
+        _: Lanes<S>,
+        known: &Moments<S>,
+    ) -> PlugIn<S> {
+        let (c, JointMoments { xx, xxx, sx, ssx, ssxx }) = (leverages(table, weights), &self.joint);
+        let [total, variance, skew, covariance, own] = table.sum(|i| {
+            [
+                weights[i],
+                xx[i],
+                xxx[i],
+                c[i] * ssx[i],
+                c[i] * (ssxx[i] - self.moments.m2[i] * xx[i]),
+            ]
+        });
+        let cumulant = own - table.pair_sum(|i| [weights[i] * sx[i]; 2]) * 2.0 / total;
+        let scale = (1.0 / (variance * known.mean)).only_if(variance.simd_gt(0.0), 0.0);
+        let slope = covariance * scale;
+        PlugIn {
+            shift: (slope * skew / variance.max(f64::MIN_POSITIVE) - cumulant * scale) * 0.5,
+            explained: slope.square() * variance,
+        }
     }
 
     fn classical_statistic(&self) -> Option<Lanes<S>> {

@@ -1,7 +1,7 @@
 //! What an effect measure hands to the tests and estimators.
 
 use super::data::Data;
-use crate::distributions::moments::{EffectMoments, Moments};
+use crate::distributions::moments::{EffectMoments, Moments, PlugIn};
 use crate::numerics::lanes::*;
 use crate::numerics::table::{Column, Table};
 
@@ -42,10 +42,15 @@ pub trait Model<S: Simd> {
         weights: &[Lanes<S>],
         tau2: Lanes<S>,
     ) -> EffectMoments<S>;
-    /// The moments to which Q_SW is then referred.
-    fn moments(&self, table: Table<S>, weights: &[Lanes<S>], tau2: Lanes<S>) -> Moments<S> {
-        Moments::general(table, weights, &self.score_moments(table, weights, tau2))
-    }
+    /// Those moments are taken at a common effect that was fitted to the same data. This is what
+    /// that does to Q_SW, whose moments at a known effect would be `known`.
+    fn plug_in(
+        &self,
+        table: Table<S>,
+        weights: &[Lanes<S>],
+        tau2: Lanes<S>,
+        known: &Moments<S>,
+    ) -> PlugIn<S>;
     /// The statistic of a classical homogeneity test of this measure, on K - 1 df.
     fn classical_statistic(&self) -> Option<Lanes<S>> {
         None
@@ -56,7 +61,7 @@ impl<S: Simd> Sample<S> {
     /// Normal effects whose variances are taken as known.
     #[inline(always)]
     pub fn new(data: &Data<S>, effects: Column<S>, variances: Column<S>) -> Self {
-        let weights = data.weights();
+        let weights = data.weights(data.table.simd);
         Self { table: data.table, effects, variances, weights, variance_noise: None, model: None }
     }
 
@@ -76,7 +81,7 @@ impl<S: Simd> Sample<S> {
 /// The weighted mean of `values`, and the weighted sum of squares about it. Values are first
 /// taken relative to the heaviest study's, so a common offset costs no accuracy and identical
 /// values give exactly 0.
-#[inline(always)]
+#[simd]
 pub fn mean_and_q<S: Simd>(
     table: Table<S>,
     weights: &[Lanes<S>],

@@ -10,7 +10,7 @@ use super::data::{
 };
 use super::generator::{Generator, MOST_FIELDS, Population, Stream, normal, variance_ratio};
 use super::sample::{Model, Sample, mean_and_q};
-use crate::distributions::moments::{EffectMoments, Moments, leverages};
+use crate::distributions::moments::{EffectMoments, Moments, PlugIn, leverages};
 use crate::error::Result;
 use crate::numerics::elementary::{exp, exp_m1, ln_1p, ln_1p_parts};
 use crate::numerics::lanes::*;
@@ -46,7 +46,7 @@ pub fn sample<S: Simd>(data: &Data<S>) -> Result<Sample<S>> {
 }
 
 /// ln J, where J = Gamma(m / 2) / (sqrt(m / 2) Gamma((m - 1) / 2)), without cancellation at large m.
-#[inline(always)]
+#[simd]
 fn ln_correction<S: Simd>(df: Lanes<S>) -> Lanes<S> {
     let (half, step) = (df * 0.5, -1.0 / df);
     step - (half - 1.0) * ln_1p_parts(step).1 + (remainder(half) - remainder(half - 0.5))
@@ -90,43 +90,28 @@ impl<S: Simd> Model<S> for Hedges<S> {
         })
     }
 
+    /// Q is compared with its mean E at the fitted delta. As g is skewed, Q and that mean rise
+    /// together, so their ratio varies less than Q does. This is the delta method for that ratio.
     #[simd]
-    fn moments(&self, table: Table<S>, weights: &[Lanes<S>], tau2: Lanes<S>) -> Moments<S> {
-        let [delta, _] = mean_and_q(table, weights, &self.effects);
-        let effect = self.score_moments(table, weights, tau2);
-        let moments = Moments::general(table, weights, &effect);
-        if std::env::var("RAW").is_ok() {
-            return moments;
-        }
-        self.allow_for_plug_in(table, weights, delta, &effect, moments)
-    }
-}
-
-impl<S: Simd> Hedges<S> {
-    /// Q is compared with a mean E(delta) that is itself estimated, and g is skewed, so the two
-    /// rise together. What matters is the variance of Q - E' (estimate - delta), which is smaller
-    /// than Q's; ignoring that makes the test conservative at large delta.
-    #[inline(always)]
-    fn allow_for_plug_in(
+    fn plug_in(
         &self,
         table: Table<S>,
         weights: &[Lanes<S>],
-        delta: Lanes<S>,
-        effect: &EffectMoments<S>,
-        moments: Moments<S>,
-    ) -> Moments<S> {
-        let c = leverages(table, weights);
+        tau2: Lanes<S>,
+        known: &Moments<S>,
+    ) -> PlugIn<S> {
+        let [delta, _] = mean_and_q(table, weights, &self.effects);
+        let (c, effect) = (leverages(table, weights), self.score_moments(table, weights, tau2));
         let [total, curvature, covariance, variance] = table.sum(|i| {
             let w = weights[i];
             [w, c[i] * self.spread[i], c[i] * w * effect.m3[i], w.square() * effect.m2[i]]
         });
-        let slope = delta * curvature * 2.0 / (moments.mean * total);
-        let second = moments.second + slope * (slope * variance - covariance * 2.0 / moments.mean);
-        let shrink = (second / moments.second).max(0.25);
-        Moments {
-            second: moments.second * shrink,
-            third: moments.third * shrink.square(),
-            ..moments
+        // E' / E and E'' / 2E; the fitted delta's covariance with Q / E, and its variance.
+        let (slope, curvature) = (delta * curvature * 2.0 / known.mean, curvature / known.mean);
+        let (covariance, variance) = (covariance / (known.mean * total), variance / total.square());
+        PlugIn {
+            shift: (slope.square() - curvature) * variance - slope * covariance,
+            explained: slope * (covariance * 2.0 - slope * variance),
         }
     }
 }
@@ -134,7 +119,7 @@ impl<S: Simd> Hedges<S> {
 /// Central moments 2, 3, 4 and 6 of g = delta + delta U + e (1 + U), where U = T - 1 and e is
 /// normal with variance `noise`. A study too small for the fourth or the sixth gets that of a
 /// normal variable, and the same for the third.
-#[inline(always)]
+#[simd]
 fn central_moments<S: Simd>(
     delta: Lanes<S>,
     noise: Lanes<S>,

@@ -1,7 +1,8 @@
 //! The vector type that all statistics are written in, and the run-time choice of instructions.
 //!
 //! A function that does vector arithmetic must be `#[simd]` or `#[inline(always)]`. Otherwise it
-//! is compiled without the chosen instructions: still right, but many times slower.
+//! is compiled without the chosen instructions: still right, but many times slower. So is a closure
+//! that the compiler does not inline, which happens when its function is inlined in several places.
 
 use std::sync::OnceLock;
 

@@ -2,6 +2,7 @@
 
 pub mod complex;
 pub mod elementary;
+pub mod factor_product;
 pub mod fraction;
 pub mod interrupt;
 pub mod lanes;

@@ -119,11 +119,18 @@ impl<S: Simd> Table<S> {
         value
     }
 
+    /// A column to fill. Unlike pushing, filling makes no call in the loop, across which every
+    /// vector register would be spilled.
+    #[inline(always)]
+    pub fn zeros(self) -> Column<S> {
+        vec![self.splat(0.0); self.rows()]
+    }
+
     #[inline(always)]
     pub fn column(self, mut value_of: impl FnMut(usize) -> Lanes<S>) -> Column<S> {
-        let mut column = Vec::with_capacity(self.rows());
-        for row in 0..self.rows() {
-            column.push(value_of(row));
+        let mut column = self.zeros();
+        for (row, value) in column.iter_mut().enumerate() {
+            *value = value_of(row);
         }
         column
     }
@@ -229,7 +236,7 @@ impl<S: Simd> Table<S> {
         self,
         mut values_at: impl FnMut(usize, usize) -> [f64; N],
     ) -> [Column<S>; N] {
-        let mut columns = array::from_fn(|_| vec![self.splat(0.0); self.rows()]);
+        let mut columns = array::from_fn(|_| self.zeros());
         for row in 0..self.rows() {
             for lane in 0..LANES {
                 let padding = self.layout == Layout::Single && row * LANES + lane >= self.k;

@@ -15,7 +15,7 @@ use qsw::with_simd;
 use std::time::Instant;
 
 fn plan(replicates: u64) -> Plan {
-    let tests = Test::ALL.iter().filter(|test| **test != Test::BreslowDay);
+    let tests = Test::ALL.iter().filter(|test| !matches!(test, Test::BreslowDay | Test::Adjusted));
     let tests = tests.flat_map(|test| [(*test, false), (*test, true)]);
     Plan {
         tests: tests.filter(|(test, against_truth)| !against_truth || test.allows_tau2()).collect(),
