@@ -43,7 +43,7 @@ check_flag <- function(x, arg) {
 }
 
 check_string <- function(x, arg) {
-  if (!rlang::is_string(x) || !nzchar(x)) fail("{.arg {arg}} must be a single string.")
+  if (!rlang::is_string(x) || !nzchar(x) || !validEnc(x)) fail("{.arg {arg}} must be a single string.")
   x
 }
 

@@ -35,9 +35,9 @@ forest_columns <- function(fit, estimates, arms, digits) {
   )
 }
 
-# Enough decimals to show the narrower intervals' widths to about two digits.
+# Enough decimals to show the width of a typical study's interval to about two digits.
 effect_formatter <- function(estimates, ratio, digits) {
-  widths <- estimates$upper - estimates$lower
+  widths <- utils::head(estimates$upper - estimates$lower, -2)
   scale <- if (ratio) 0.5 else stats::median(c(widths[widths > 0], if (all(widths == 0)) 1))
   decimals <- as.integer(digits %||% max(0, ceiling(1.5 - log10(scale))))
   function(x) {
@@ -56,7 +56,7 @@ arm_text <- function(fit, arm, group) {
   }
   has_arms <- !is.null(spec$describe_arm) && all(spec$raw %in% names(columns))
   c(
-    if (has_arms) column(spec$arm_heading, spec$describe_arm(columns, arm), ""),
+    if (has_arms) column(paste0("  ", spec$arm_heading), spec$describe_arm(columns, arm), ""),
     if (!is.null(size)) column("N", format_plain(size), format_plain(sum(size)))
   )
 }
@@ -88,10 +88,15 @@ heterogeneity_line <- function(fit) {
 forest_axis <- function(estimates, ratio, xlim) {
   if (ratio && any(xlim <= 0)) fail("{.arg xlim} must be positive for ratios.")
   limits <- if (is.null(xlim)) default_limits(estimates) else if (ratio) log(xlim) else xlim
-  ticks <- if (ratio) grDevices::axisTicks(pmin(pmax(limits / log(10), -300), 300), TRUE, nint = 4) else pretty(limits)
+  ticks <- if (ratio) ratio_ticks(limits / log(10)) else pretty(limits, 6)
   at <- if (ratio) log(ticks) else ticks
-  inside <- at >= limits[1] & at <= limits[2]
+  inside <- abs(at - mean(limits)) <= diff(limits) * (0.5 + 1e-9)
   list(limits = limits, at = at[inside], labels = format_plain(ticks[inside]))
+}
+
+ratio_ticks <- function(decades) {
+  decades <- pmin(pmax(decades, -300), 300)
+  if (diff(decades) >= 2 - 1e-9) 10^unique(round(pretty(decades))) else grDevices::axisTicks(decades, TRUE, nint = 4)
 }
 
 # Covers 0 and the studies. The summaries' intervals, very wide with few studies, may be cut.

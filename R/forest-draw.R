@@ -62,7 +62,7 @@ fit_label <- function(label, room, cex) {
   keep <- min(nchar(label), 200)
   while (text_width(text, cex) > room && keep > 12) {
     keep <- keep - 1
-    text <- paste0(substr(label, 1, keep - 9), "...", substring(label, nchar(label) - 5))
+    text <- paste0(trimws(substr(label, 1, keep - 8)), "...", substring(label, nchar(label) - 4))
   }
   text
 }
@@ -111,11 +111,19 @@ draw_estimates <- function(page, estimates, rows, place) {
   )
   graphics::segments(shown$lower[studies], studies, shown$upper[studies], studies, lwd = 0.9)
   graphics::segments(at$estimate[boxes], boxes - 0.1, at$estimate[boxes], boxes + 0.1, lwd = 0.9)
-  corners <- c(shown$lower[overall], shown$estimate[overall], shown$upper[overall], shown$estimate[overall])
-  graphics::polygon(corners, rows[overall] + c(0, 0.36, 0, -0.36), col = "#0072B2", border = "#0072B2")
+  draw_diamond(lapply(at, `[`, overall), page$panel, rows[overall])
   graphics::segments(shown$lower[overall + 1], rows[overall + 1], shown$upper[overall + 1], col = "#0072B2", lwd = 2.5, lend = "butt")
   draw_arrowheads(page, page$panel[1], rows[at$lower < page$panel[1]], -1)
   draw_arrowheads(page, page$panel[2], rows[at$upper > page$panel[2]], 1)
+}
+
+# A diamond that leaves the panel is cut off there, not squeezed in.
+draw_diamond <- function(at, panel, row) {
+  corners <- c(at$lower, at$estimate, at$upper)
+  x <- pmin(pmax(corners, panel[1]), panel[2])
+  half <- if (anyDuplicated(corners)) 0.36 else stats::approx(corners, c(0, 0.36, 0), x, rule = 2)$y
+  half <- rep_len(half, 3)
+  graphics::polygon(c(x, rev(x)), row + c(half, -rev(half)), col = "#0072B2", border = "#0072B2")
 }
 
 draw_arrowheads <- function(page, x, rows, direction) {

@@ -17,11 +17,14 @@
 #'   \eqn{c_i = w_i (1 - w_i / \sum w)} and \eqn{a_i}, \eqn{b_i} are the variances of the arms'
 #'   means.
 #'
-#' `"farebrother"` and `"studentized"` are for mean differences. For standardized mean differences
-#' and odds ratios the default is `"M2"`, with that measure's own moments.
+#' * `"adjusted"`, another extension, is the default for standardized mean differences and odds
+#'   ratios. Their moments are taken at a fitted common effect; this is M3 on moments that allow
+#'   for that, or M2 on them where M3 has no solution. See `vignette("other-measures")`.
+#'
+#' `"farebrother"` and `"studentized"` are for mean differences only.
 #'
 #' @inheritParams study_data
-#' @param method String: `"farebrother"`, `"M2"`, `"M3"` or `"studentized"`.
+#' @param method String: `"farebrother"`, `"M2"`, `"M3"`, `"studentized"` or `"adjusted"`.
 #' @param tau2 Number: the null value of the between-study variance.
 #' @return An `htest`. `statistic` is Q, `estimate` the moment estimate of \eqn{\tau^2} from it
 #'   (SDL from \eqn{Q_{SW}}, DL from \eqn{Q_{IV}}), and `parameter` describes the reference

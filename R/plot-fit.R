@@ -3,7 +3,8 @@
 #' `type = "forest"` draws each study's arms, weight, effect and interval, the overall effect as a
 #' diamond, the prediction interval, and the heterogeneity. The text is sized to the device, so
 #' give a long review a tall one: about 2 inches plus 0.2 for each study. Odds ratios are on the
-#' ratio scale. With metafor loaded, `forest(fit)` draws the same.
+#' ratio scale. With metafor loaded, `forest(fit)` draws the same. For labels beyond Western
+#' European letters, save with [grDevices::cairo_pdf()] rather than `pdf()`.
 #'
 #' `type = "pvalue"` draws the p-value of \eqn{Q_{SW}} against the null value of \eqn{\tau^2}, for
 #' normal effects. The interval for \eqn{\tau^2} from \eqn{Q_{SW}} is where the curve lies between

@@ -2,24 +2,28 @@
 
 # Okabe and Ito's colours, which readers with any common colour-vision deficiency can tell apart.
 # Tests and estimators never share a figure, so each set has the palette to itself.
-method_styles <- utils::read.table(header = TRUE, colClasses = "character", comment.char = "", quote = "", text = "
-               label                 colour   linetype  shape
-  farebrother  Exact~SW              #000000  solid     16
-  adjusted     Adjusted~SW           #000000  solid     16
-  M2           M2~SW                 #0072B2  42        2
-  M3           M3~SW                 #56B4E9  12        6
-  studentized  Studentized~SW        #009E73  4212      0
-  chisq        chi[italic(K)-1]^2    #D55E00  22        4
-  welch        Welch                 #E69F00  62        5
-  BJ           BJ                    #CC79A7  1232      3
-  BD           'Breslow-Day'         #666666  13        1
-  SDL          SDL                   #000000  solid     16
-  DL           DL                    #D55E00  22        4
-  REML         REML                  #0072B2  42        2
-  MP           MP                    #E69F00  62        5
-  CDL          CDL                   #009E73  4212      0
-")
-method_styles$shape <- as.integer(method_styles$shape)
+method_styles <- local({
+  # The solid line is the widest, so that it still shows under those that coincide with it.
+  style <- function(label, colour, linetype, shape) {
+    data.frame(label, colour, linetype, shape, linewidth = if (linetype == "solid") 0.75 else 0.45)
+  }
+  rbind(
+    farebrother = style("'Exact SW'", "#000000", "solid", 16),
+    adjusted = style("'Adjusted SW'", "#000000", "solid", 16),
+    M2 = style("'M2 SW'", "#0072B2", "42", 2),
+    M3 = style("'M3 SW'", "#56B4E9", "12", 6),
+    studentized = style("'Studentized SW'", "#009E73", "4212", 0),
+    chisq = style("chi[italic(K) - 1]^2", "#D55E00", "22", 4),
+    welch = style("'Welch'", "#E69F00", "62", 5),
+    BJ = style("'BJ'", "#CC79A7", "1232", 3),
+    BD = style("'Breslow-Day'", "#666666", "13", 1),
+    SDL = style("'SDL'", "#000000", "solid", 16),
+    DL = style("'DL'", "#D55E00", "22", 4),
+    REML = style("'REML'", "#0072B2", "42", 2),
+    MP = style("'MP'", "#E69F00", "62", 5),
+    CDL = style("'CDL'", "#009E73", "4212", 0)
+  )
+})
 
 method_layers <- function(points) {
   styles <- method_styles[levels(points$method), ]
@@ -27,14 +31,14 @@ method_layers <- function(points) {
     values <- stats::setNames(styles[[aesthetic]], rownames(styles))
     ggplot2::scale_discrete_manual(aesthetic, name = NULL, values = values, labels = parse(text = styles$label))
   }
-  lines <- ggplot2::aes(colour = .data$method, linetype = .data$method)
+  lines <- ggplot2::aes(colour = .data$method, linetype = .data$method, linewidth = .data$method)
   symbols <- ggplot2::aes(colour = .data$method, shape = .data$method)
+  traces <- points[c("method", "row", "column")]
+  joined <- duplicated(traces) | duplicated(traces, fromLast = TRUE)
   c(
-    if (anyDuplicated(points[c("method", "row", "column")])) {
-      ggplot2::geom_line(lines, linewidth = 0.45, na.rm = TRUE)
-    },
+    if (any(joined)) ggplot2::geom_line(lines, points[joined, ], na.rm = TRUE),
     ggplot2::geom_point(symbols, size = 1.1, stroke = 0.4, na.rm = TRUE),
-    lapply(c("colour", "linetype", "shape"), scale)
+    lapply(c("colour", "linetype", "linewidth", "shape"), scale)
   )
 }
 

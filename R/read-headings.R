@@ -98,7 +98,9 @@ run_together <- local({
   reversible <- pairs$statistic %in% c("n", "mean", "sd", "se") | nchar(pairs$arm) > 1
   parts <- Map(c, pairs$statistic, pairs$arm)
   words <- c(paste0(pairs$statistic, pairs$arm), paste0(pairs$arm, pairs$statistic)[reversible])
-  stats::setNames(c(parts, parts[reversible]), words)[setdiff(words, c(names(arm_words), "mint"))]
+  whole <- c(names(statistic_words), names(arm_words), "mint")
+  counts <- list(tpos = c("t", "pos"), tneg = c("t", "neg"), cpos = c("c", "pos"), cneg = c("c", "neg"))
+  c(stats::setNames(c(parts, parts[reversible]), words)[setdiff(words, whole)], counts)
 })
 
 split_word <- function(word) {

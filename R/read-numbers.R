@@ -27,7 +27,7 @@ read_numbers <- function(body, roles) {
 }
 
 normalise_number <- function(text) {
-  odd <- which(stringi::stri_detect_regex(text, "[^0-9.,-]|^[.-]+$"))
+  odd <- which(grepl("[^0-9.,-]|^[.-]+$", text, perl = TRUE, useBytes = TRUE))
   plain <- stringi::stri_trans_nfkc(text[odd])
   plain <- stringi::stri_replace_all_regex(plain, "[\\u2212\\u2010-\\u2015]", "-")
   plain <- stringi::stri_replace_all_regex(plain, "[\\p{Wspace}]+", " ")

@@ -2,7 +2,7 @@
 
 revman_layouts <- list(
   `RevMan 5` = list(
-    required = c("comparisonnumber", "outcomenumber", "name"),
+    required = c("name", "comparisonnumber", "outcomenumber"),
     numbers = c(
       ai = "events1", n1i = "total1", m1i = "mean1", sd1i = "sd1", ci = "events2", n2i = "total2",
       m2i = "mean2", sd2i = "sd2", yi = "effectestimate", sei = "se", lower = "cistart", upper = "ciend"
@@ -10,7 +10,7 @@ revman_layouts <- list(
     structure = function(body, text) revman5_structure(body, text)
   ),
   `RevMan Web` = list(
-    required = c("analysisnumber", "analysisname", "study"),
+    required = c("study", "analysisnumber"),
     numbers = c(
       ai = "experimentalcases", n1i = "experimentaln", m1i = "experimentalmean", sd1i = "experimentalsd",
       ci = "controlcases", n2i = "controln", m2i = "controlmean", sd2i = "controlsd",
@@ -38,7 +38,7 @@ read_revman_rows <- function(body, layout) {
   headings <- compact_heading(body$names)
   text <- function(heading) c(body$cells[headings == heading], list(character(length(body$rows))))[[1]]
   rows <- spec$structure(body, text)
-  left_out <- describe_rows(body, which(!rows$is_study), match(spec$required[3], headings))
+  left_out <- describe_rows(body, which(!rows$is_study), match(spec$required[1], headings))
   body <- grid_rows(body, rows$is_study)
   rows <- rows[rows$is_study, ]
   present <- spec$numbers[spec$numbers %in% headings]
@@ -46,7 +46,7 @@ read_revman_rows <- function(body, layout) {
   numbers <- read_numbers(body, data.frame(role = names(present), column = match(present, headings)))
   values <- sapply(names(spec$numbers), function(x) numbers$values[[x]] %||% rep(NA_real_, nrow(rows)), simplify = FALSE)
   data <- revman_data(values, rows)
-  used <- c(spec$required, spec$numbers, "subgroup", "applicability", "datatype", "effectmeasure")
+  used <- c(spec$required, spec$numbers, "analysisname", "subgroup", "subgroupnumber", "applicability", "datatype", "effectmeasure")
   others <- other_columns(body, which(headings %in% used), numbers$decimal)
   notes <- c(
     list(outcome = distinct_outcomes(rows), subgroup = replace(rows$subgroup, !nzchar(rows$subgroup), NA)),
@@ -63,16 +63,17 @@ read_revman_rows <- function(body, layout) {
 
 # A comparison, an outcome and a subgroup each open with a row of their own.
 revman5_structure <- function(body, text) {
-  id <- paste0(text("comparisonnumber"), ".", text("outcomenumber"))
-  section <- paste(id, text("subgroupnumber"))
+  number <- function(heading) as.integer(stringi::stri_extract_first_regex(text(heading), "^\\d{1,9}"))
+  id <- paste0(number("comparisonnumber"), ".", number("outcomenumber"))
+  section <- paste(id, number("subgroupnumber"))
   of_outcome <- function(heading) text(heading)[match(id, id)]
-  in_subgroup <- !text("subgroupnumber") %in% c("", "0")
-  if (!all(nzchar(of_outcome("datatype")) | text("outcomenumber") %in% c("", "0")) && any(nzchar(text("datatype")))) {
+  in_outcome <- (number("outcomenumber") > 0) %in% TRUE
+  if (any(in_outcome & !nzchar(of_outcome("datatype"))) && any(nzchar(text("datatype")))) {
     fail("This RevMan 5 export lacks the row that opens an outcome. Export it again, unsorted.", "file")
   }
+  in_subgroup <- (number("subgroupnumber") > 0) %in% TRUE
   data.frame(
-    is_study = duplicated(section) & !text("outcomenumber") %in% c("", "0"),
-    study = text("name"), id = id, outcome = of_outcome("name"),
+    is_study = duplicated(section) & in_outcome, study = text("name"), id = id, outcome = of_outcome("name"),
     subgroup = ifelse(in_subgroup, text("name")[match(section, section)], ""),
     type = of_outcome("datatype"), measure = of_outcome("effectmeasure")
   )
@@ -81,7 +82,7 @@ revman5_structure <- function(body, text) {
 revman_web_structure <- function(body, text) {
   blank <- character(length(body$rows))
   data.frame(
-    is_study = nzchar(text("study")) & text("study") != body$header[compact_heading(body$header) == "study"][1],
+    is_study = grepl("^[0-9]", text("analysisnumber")),
     study = text("study"), id = paste0(text("analysisgroup"), ".", text("analysisnumber")),
     outcome = text("analysisname"), subgroup = text("subgroup"),
     applicability = toupper(text("applicability")), type = blank, measure = blank
@@ -91,7 +92,7 @@ revman_web_structure <- function(body, text) {
 # Outcomes of the same name in different comparisons are told apart by their numbers.
 distinct_outcomes <- function(rows) {
   names <- match(rows$outcome, rows$outcome)
-  ifelse(names %in% mixed_groups(rows$id, names), paste(rows$id, rows$outcome), rows$outcome)
+  ifelse(names %in% mixed_groups(rows$id, names), trimws(paste(rows$id, rows$outcome)), rows$outcome)
 }
 
 #' Keeps, for each outcome, the numbers of its own type

@@ -54,19 +54,21 @@ grid_below <- function(grid, header) {
   body
 }
 
-#' Totals, repeated headers, and titles or notes: rows with one cell, which is not a number
+#' Totals, repeated headers, units, and titles or notes: rows with one cell, which is not data
 #' @param label Position of the column of study labels, or empty.
 #' @noRd
 non_study_rows <- function(body, label, roles) {
   numeric <- unique(roles$column)
   repeated <- Reduce(`&`, Map(`==`, body$cells[numeric], body$header[numeric]))
-  lone <- filled_cells(body$cells) == 1
-  lone[lone] <- stringi::stri_detect_regex(do.call(paste0, lapply(body$cells, `[`, lone)), "\\p{L}")
   text_columns <- utils::head(c(label, setdiff(seq_along(body$cells), numeric)), 1)
-  labels <- c(body$cells[text_columns], list(character(length(lone))))[[1]]
+  labels <- c(body$cells[text_columns], list(character(length(repeated))))[[1]]
+  # A lone cell, or a first row without a label, is data only if it has a number where one belongs.
+  doubtful <- filled_cells(body$cells) == 1 | (seq_along(labels) == 1 & !nzchar(labels))
+  has_number <- lapply(body$cells[numeric], function(text) grepl("^[^[:alpha:]]*[0-9]", text[doubtful]))
+  doubtful[doubtful] <- !Reduce(`|`, has_number)
   totals <- "^((sub|grand)[ -]?)?(totals?|overall|pooled|sum|summary|combined|all( studies)?)( events)?( ?\\(.*\\))?:?$"
   is_total <- stringi::stri_detect_regex(labels, totals, case_insensitive = TRUE)
-  repeated | lone | is_total | is_unlabelled_total(body, labels, roles)
+  repeated | doubtful | is_total | is_unlabelled_total(body, labels, roles)
 }
 
 # A last row without a label, whose sizes are the sums of those above.

@@ -13,7 +13,7 @@
 #'
 #' @section Numbers:
 #' Decimal commas and thousands separators are recognised from all the numbers together. Blanks,
-#' `NA`, `N/A`, `NR`, `#N/A`, `.` and dashes are missing, and so are a spreadsheet's error cells.
+#' `NA`, `N/A`, `NR`, `#N/A`, `.` and dashes are missing (and, in xls files only, so are error cells).
 #' Any other cell that is not a number is an error. Under a header such as `Mean (SD)`, a cell may
 #' hold `14.5 (3.2)`, or the two numbers joined by a plus-minus sign.
 #'
@@ -40,7 +40,7 @@
 #'   `c(m1i = "IG post", m2i = "CG post")`; numbers give positions. The names are `study`, `n1i`,
 #'   `m1i`, `sd1i`, `se1i`, `var1i`, the same for arm 2, `ai`, `bi`, `ci`, `di`, `yi`, `vi`, `sei`
 #'   and `weights`. Give one column as both `m1i` and `sd1i` if its cells hold both.
-#' @param sheet String or number: the sheet of a spreadsheet. Needed if several have content.
+#' @param sheet String or number: the sheet of a spreadsheet. Needed if several hold studies.
 #' @param decimal String: the decimal mark, `"."` or `","`; or `NULL` to detect it.
 #' @param encoding String: the encoding of a text file, such as `"windows-1251"`; or `NULL`.
 #' @param quiet Logical: whether to omit the report.
@@ -128,8 +128,9 @@ guess_type <- function(text, decimal) {
 
 report_reading <- function(reading, grid) {
   count <- nrow(reading$table)
+  where <- if (is.null(grid$sheet)) "" else paste(" from sheet", quote_text(grid$sheet))
   cli::cli_inform(c(
-    "Read {count} stud{?y/ies}. {reading$taken}",
+    "Read {count} stud{?y/ies}{where}. {reading$taken}",
     if (!is.null(reading$left_out)) "Left out, as not studies: {reading$left_out}.",
     if (isTRUE(grid$guessed_encoding)) "The text was taken to be Windows-1252; see {.arg encoding}."
   ), class = "qsw_message_read")

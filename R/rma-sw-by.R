@@ -86,7 +86,8 @@ fit_groups_of_a_kind <- function(input, groups, chosen, options) {
   if (is.null(input$notes[["measure"]])) return(fit_groups(input, groups, options))
   tryCatch(fit_groups(input, groups, options), qsw_error = function(error) {
     problem <- gsub("\\s+", " ", cli::ansi_strip(paste(c(error$message, error$body), collapse = " ")))
-    list(fits = unfitted(tabulate(groups), problem), omitted = none_omitted)
+    mixed <- mixture_problems(input$notes, groups)
+    list(fits = unfitted(tabulate(groups), ifelse(is.na(mixed), problem, mixed)), omitted = none_omitted)
   })
 }
 

@@ -6,9 +6,10 @@
 #' The true variances are unknown, so something must stand in for them. With
 #' `variances = "observed"` each arm's sample variance is taken as true. Sample variances are more
 #' spread out than the true ones, so this exaggerates how much the studies differ. With `"pooled"`
-#' all treatment arms share one variance, and all control arms another. The default was chosen
-#' because it recovered the true levels better on known designs; the project's `docs/benchmarks.md`
-#' has the comparison. Try both if the studies' standard deviations differ widely.
+#' all treatment arms share one variance, and all control arms another. On known designs
+#' `"pooled"` recovered the levels of Cochran's and Welch's tests better throughout, and those of
+#' the constant-weight tests better unless the true standard deviations differ between studies by
+#' about half or more. If yours do, try both. The project's `docs/benchmarks.md` has the figures.
 #'
 #' For odds ratios the same choice applies to the control arms' risks. Standardized mean
 #' differences need neither. Both are simulated at the fit's overall effect.

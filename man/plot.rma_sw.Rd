@@ -38,7 +38,8 @@ A data frame of what was drawn, invisibly.
 \code{type = "forest"} draws each study's arms, weight, effect and interval, the overall effect as a
 diamond, the prediction interval, and the heterogeneity. The text is sized to the device, so
 give a long review a tall one: about 2 inches plus 0.2 for each study. Odds ratios are on the
-ratio scale. With metafor loaded, \code{forest(fit)} draws the same.
+ratio scale. With metafor loaded, \code{forest(fit)} draws the same. For labels beyond Western
+European letters, save with \code{\link[grDevices:cairo]{grDevices::cairo_pdf()}} rather than \code{pdf()}.
 }
 \details{
 \code{type = "pvalue"} draws the p-value of \eqn{Q_{SW}} against the null value of \eqn{\tau^2}, for

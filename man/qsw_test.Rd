@@ -47,7 +47,7 @@ size, \code{n1i * n2i / (n1i + n2i)}.}
 
 \item{measure}{String: \code{"MD"}, \code{"SMD"}, \code{"OR"} or \code{"GEN"}. See \link{study_data}.}
 
-\item{method}{String: \code{"farebrother"}, \code{"M2"}, \code{"M3"} or \code{"studentized"}.}
+\item{method}{String: \code{"farebrother"}, \code{"M2"}, \code{"M3"}, \code{"studentized"} or \code{"adjusted"}.}
 
 \item{tau2}{Number: the null value of the between-study variance.}
 
@@ -82,10 +82,12 @@ refers \eqn{Q_{SW} / E} to F on \eqn{\min(K - 1, (E^2 - 2G)/(T - 2G))} and
 and \eqn{G = \sum c_i^2 (a_i^2/(n_{1i} + 1) + b_i^2/(n_{2i} + 1))}, where
 \eqn{c_i = w_i (1 - w_i / \sum w)} and \eqn{a_i}, \eqn{b_i} are the variances of the arms'
 means.
+\item \code{"adjusted"}, another extension, is the default for standardized mean differences and odds
+ratios. Their moments are taken at a fitted common effect; this is M3 on moments that allow
+for that, or M2 on them where M3 has no solution. See \code{vignette("other-measures")}.
 }
 
-\code{"farebrother"} and \code{"studentized"} are for mean differences. For standardized mean differences
-and odds ratios the default is \code{"M2"}, with that measure's own moments.
+\code{"farebrother"} and \code{"studentized"} are for mean differences only.
 }
 \examples{
 qsw_test(normand1999)

@@ -24,7 +24,7 @@ read_studies(
 \code{m1i}, \code{sd1i}, \code{se1i}, \code{var1i}, the same for arm 2, \code{ai}, \code{bi}, \code{ci}, \code{di}, \code{yi}, \code{vi}, \code{sei}
 and \code{weights}. Give one column as both \code{m1i} and \code{sd1i} if its cells hold both.}
 
-\item{sheet}{String or number: the sheet of a spreadsheet. Needed if several have content.}
+\item{sheet}{String or number: the sheet of a spreadsheet. Needed if several hold studies.}
 
 \item{decimal}{String: the decimal mark, \code{"."} or \code{","}; or \code{NULL} to detect it.}
 
@@ -54,7 +54,7 @@ first 50 that are not empty. Totals, notes and repeated headers are left out.
 \section{Numbers}{
 
 Decimal commas and thousands separators are recognised from all the numbers together. Blanks,
-\code{NA}, \code{N/A}, \code{NR}, \verb{#N/A}, \code{.} and dashes are missing, and so are a spreadsheet's error cells.
+\code{NA}, \code{N/A}, \code{NR}, \verb{#N/A}, \code{.} and dashes are missing (and, in xls files only, so are error cells).
 Any other cell that is not a number is an error. Under a header such as \code{Mean (SD)}, a cell may
 hold \code{14.5 (3.2)}, or the two numbers joined by a plus-minus sign.
 }

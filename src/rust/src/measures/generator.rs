@@ -3,7 +3,8 @@
 use super::data::Field;
 use crate::error::{Error, Result};
 use crate::numerics::lanes::LANES;
-use rand_distr::{Distribution, Gamma, StandardNormal};
+use rand::RngExt;
+use rand_distr::{Distribution, StandardNormal};
 
 pub type Stream = rand_xoshiro::Xoshiro256PlusPlus;
 
@@ -31,12 +32,14 @@ pub trait Generator: Send + Sync {
 
     /// One study's report in each of eight replicates.
     fn draw_lanes(&self, stream: &mut Stream) -> [[f64; LANES]; MOST_FIELDS] {
-        let mut lanes = [[0.0; LANES]; MOST_FIELDS];
+        // A local copy of the stream can stay in registers.
+        let (mut lanes, mut local) = ([[0.0; LANES]; MOST_FIELDS], stream.clone());
         for lane in 0..LANES {
-            for (field, value) in lanes.iter_mut().zip(self.draw(stream)) {
+            for (field, value) in lanes.iter_mut().zip(self.draw(&mut local)) {
                 field[lane] = value;
             }
         }
+        *stream = local;
         lanes
     }
 }
@@ -47,7 +50,44 @@ pub fn normal(stream: &mut Stream, mean: f64, sd: f64) -> f64 {
     mean + sd * z
 }
 
-/// The law of a sample variance on `df` degrees of freedom, as a multiple of the true one.
-pub fn variance_ratio(df: f64) -> Result<Gamma<f64>> {
-    Gamma::new(0.5 * df, 2.0 / df).map_err(|error| Error::Misuse(error.to_string()))
+/// The law of a sample variance, as a multiple of the true one: a chi-square over its df.
+///
+/// This is Marsaglia and Tsang's (2000) method with a tighter squeeze than rand_distr's, which
+/// all but removes the logarithms and the mispredicted branches from the simulation's inner loop.
+#[derive(Clone, Copy)]
+pub struct VarianceRatio {
+    df: f64,
+    /// The gamma's shape less 1/3, and 1 / sqrt(9 d).
+    d: f64,
+    c: f64,
+    scale: f64,
+}
+
+impl VarianceRatio {
+    /// `df` is 1, or at least 2.
+    pub fn new(df: f64) -> Result<Self> {
+        if df != 1.0 && !(2.0..f64::INFINITY).contains(&df) {
+            return Err(Error::Misuse(format!("no variance on {df} degrees of freedom")));
+        }
+        let d = 0.5 * df - 1.0 / 3.0;
+        Ok(Self { df, d, c: 1.0 / (9.0 * d).sqrt(), scale: 2.0 * d / df })
+    }
+
+    #[inline(always)]
+    pub fn draw(&self, stream: &mut Stream) -> f64 {
+        loop {
+            let z: f64 = StandardNormal.sample(stream);
+            if self.df == 1.0 {
+                return z * z;
+            }
+            // Accept if ln u < 3 d (ln(1 + t) - t + t^2/2 - t^3/3), which is at least
+            // -3 d t^4 / (4 min(1, 1 + t)).
+            let (t, u) = (self.c * z, stream.random::<f64>());
+            let (root, square) = (1.0 + t, t * t);
+            let squeezed = (1.0 - u) * root.min(1.0) > 0.75 * self.d * square * square;
+            if squeezed || u.ln() < 3.0 * self.d * (t.ln_1p() - t + square * (0.5 - t / 3.0)) {
+                return self.scale * root * root * root;
+            }
+        }
+    }
 }

@@ -4,12 +4,11 @@ use super::data::{
     Data,
     Field::{self, *},
 };
-use super::generator::{Generator, MOST_FIELDS, Population, Stream, normal, variance_ratio};
+use super::generator::{Generator, MOST_FIELDS, Population, Stream, VarianceRatio, normal};
 use super::generic;
 use super::sample::{Sample, VarianceNoise};
 use crate::error::Result;
 use crate::numerics::lanes::*;
-use rand_distr::{Distribution, Gamma};
 
 #[simd]
 pub fn sample<S: Simd>(data: &Data<S>) -> Result<Sample<S>> {
@@ -41,13 +40,13 @@ struct NormalArms {
     effect: f64,
     effect_sd: f64,
     variances: [f64; 2],
-    ratios: [Gamma<f64>; 2],
+    ratios: [VarianceRatio; 2],
 }
 
 pub fn generator(population: &Population) -> Result<Box<dyn Generator>> {
     let Population { sizes: [n1, n2], variances, effect, tau2, .. } = *population;
     let effect_sd = (variances[0] / n1 + variances[1] / n2 + tau2).sqrt();
-    let ratios = [variance_ratio(n1 - 1.0)?, variance_ratio(n2 - 1.0)?];
+    let ratios = [VarianceRatio::new(n1 - 1.0)?, VarianceRatio::new(n2 - 1.0)?];
     Ok(Box::new(NormalArms { effect, effect_sd, variances, ratios }))
 }
 
@@ -57,10 +56,11 @@ impl Generator for NormalArms {
     }
 
     /// Only the difference of the means matters, so the control's is 0.
-    #[inline]
+    #[inline(always)]
     fn draw(&self, stream: &mut Stream) -> [f64; MOST_FIELDS] {
         let difference = normal(stream, self.effect, self.effect_sd);
-        let mut sd = |arm: usize| (self.variances[arm] * self.ratios[arm].sample(stream)).sqrt();
-        [difference, sd(0), 0.0, sd(1)]
+        let treatment = self.variances[0] * self.ratios[0].draw(stream);
+        let control = self.variances[1] * self.ratios[1].draw(stream);
+        [difference, treatment.sqrt(), 0.0, control.sqrt()]
     }
 }

@@ -34,6 +34,7 @@ pub fn sample<S: Simd>(data: &Data<S>) -> Result<Sample<S>> {
     let [scores, m2, m3, m4, m6, xx, xxx, sx, ssx, ssxx, breslow_day] =
         table.map_studies(|i, lane| {
             let (count, odds_ratio) = (a[i][lane], common[lane]);
+ if odds_ratio.is_nan() || interrupt::requested() { return [0.0; _]; }
             let margins = Margins { sizes: [n1[i][lane], n2[i][lane]], events: count + c[i][lane] };
             let (score, [m2, m3, m4, _, m6], [xx, xxx, sx, ssx, ssxx]) =
                 conditional(&margins, count, odds_ratio);
@@ -58,29 +59,20 @@ pub fn sample<S: Simd>(data: &Data<S>) -> Result<Sample<S>> {
     Ok(Sample { model: Some(Box::new(model)), ..Sample::new(data, effects, variances) })
 }
 
-/// The Mantel-Haenszel odds ratio. Where it is 0, infinite or undefined, that of the tables with
-/// 1/2 added to every cell.
+/// The Mantel-Haenszel odds ratio. It is NaN where it would be 0 or infinite: every table is then
+/// at the same end of its range, and the data say nothing about heterogeneity.
 #[inline(always)]
 fn mantel_haenszel<S: Simd>(table: Table<S>, [a, b, c, d]: [&[Lanes<S>]; 4]) -> Lanes<S> {
-    let [top, bottom, padded_top, padded_bottom] = table.sum(|i| {
-        let size = a[i] + b[i] + c[i] + d[i];
-        let (plain, padded) = (1.0 / size, 1.0 / (size + 2.0));
-        [
-            a[i] * d[i] * plain,
-            b[i] * c[i] * plain,
-            (a[i] + 0.5) * (d[i] + 0.5) * padded,
-            (b[i] + 0.5) * (c[i] + 0.5) * padded,
-        ]
+    let [top, bottom] = table.sum(|i| {
+        let share = 1.0 / (a[i] + b[i] + c[i] + d[i]);
+        [a[i] * d[i] * share, b[i] * c[i] * share]
     });
-    (top * bottom).simd_gt(0.0).select(top / bottom, padded_top / padded_bottom)
+    (top / bottom).only_if((top * bottom).simd_gt(0.0), f64::NAN)
 }
 
 /// The observed effect less its conditional mean, the conditional central moments of that score,
 /// and its [`JointMoments`] with the count.
 fn conditional(margins: &Margins, observed: f64, odds_ratio: f64) -> (f64, Central, [f64; 5]) {
-    if interrupt::requested() {
-        return (0.0, [0.0; 5], [0.0; 5]);
-    }
     let mut points = Vec::with_capacity(64);
     let (mut mass, mut mean_count, mut mean_effect) = (0.0, 0.0, 0.0);
     // Both are taken relative to the observed table, so that large ones lose no digits.

@@ -8,7 +8,7 @@ use super::data::{
     Field::{self, *},
     effective_size,
 };
-use super::generator::{Generator, MOST_FIELDS, Population, Stream, normal, variance_ratio};
+use super::generator::{Generator, MOST_FIELDS, Population, Stream, VarianceRatio, normal};
 use super::sample::{Model, Sample, mean_and_q};
 use crate::distributions::moments::{EffectMoments, Moments, PlugIn, leverages};
 use crate::error::Result;
@@ -16,7 +16,6 @@ use crate::numerics::elementary::{exp, exp_m1, ln_1p, ln_1p_parts};
 use crate::numerics::lanes::*;
 use crate::numerics::stirling::remainder;
 use crate::numerics::table::{Column, Table};
-use rand_distr::{Distribution, Gamma};
 
 #[simd]
 pub fn sample<S: Simd>(data: &Data<S>) -> Result<Sample<S>> {
@@ -168,13 +167,13 @@ fn moments_of_t<S: Simd>(df: Lanes<S>, spread: Lanes<S>) -> [Lanes<S>; 7] {
 struct EqualVariances {
     effect: f64,
     effect_sd: f64,
-    pooled: Gamma<f64>,
+    pooled: VarianceRatio,
 }
 
 pub fn generator(population: &Population) -> Result<Box<dyn Generator>> {
     let Population { sizes: [n1, n2], effect, tau2, .. } = *population;
     let effect_sd = (1.0 / n1 + 1.0 / n2 + tau2).sqrt();
-    Ok(Box::new(EqualVariances { effect, effect_sd, pooled: variance_ratio(n1 + n2 - 2.0)? }))
+    Ok(Box::new(EqualVariances { effect, effect_sd, pooled: VarianceRatio::new(n1 + n2 - 2.0)? }))
 }
 
 impl Generator for EqualVariances {
@@ -185,7 +184,7 @@ impl Generator for EqualVariances {
     /// Only the pooled SD matters, so both arms report it.
     fn draw(&self, stream: &mut Stream) -> [f64; MOST_FIELDS] {
         let difference = normal(stream, self.effect, self.effect_sd);
-        let sd = self.pooled.sample(stream).sqrt();
+        let sd = self.pooled.draw(stream).sqrt();
         [difference, sd, 0.0, sd]
     }
 }

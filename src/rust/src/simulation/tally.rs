@@ -125,5 +125,6 @@ fn proportion(hits: f64, replicates: f64, failures: f64) -> [f64; 3] {
 
 fn mean_with_se(sum: f64, sum_of_squares: f64, count: f64) -> [f64; 2] {
     let mean = sum / count;
-    [mean, ((sum_of_squares / count - mean * mean).max(0.0) / (count - 1.0)).sqrt()]
+    let variance = (sum_of_squares / count - mean * mean).max(0.0);
+    [mean, if count > 1.0 { (variance / (count - 1.0)).sqrt() } else { f64::NAN }]
 }

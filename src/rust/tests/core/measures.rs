@@ -2,8 +2,10 @@ use crate::support::*;
 use qsw::distributions::moments::EffectMoments;
 use qsw::measures::Measure;
 use qsw::measures::data::Field;
+use qsw::measures::generator::{Stream, VarianceRatio};
+use rand::SeedableRng;
 use statrs::function::factorial::ln_binomial;
-use statrs::function::gamma::ln_gamma;
+use statrs::function::gamma::{gamma_lr, ln_gamma};
 
 fn assert_moments(
     actual: &EffectMoments<Fallback>,
@@ -119,5 +121,22 @@ fn conditional_moments_of_the_log_odds_ratio_match_enumeration() {
             |order| total(&|x| (effect(x) - mean).powi(order)) / total(&|_| 1.0),
             1e-8,
         );
+    }
+}
+
+#[test]
+fn sample_variances_follow_the_chi_square_distribution() {
+    const DRAWS: usize = 400_000;
+    let mut stream = Stream::seed_from_u64(12);
+    for df in [1.0, 2.0, 3.0, 9.0, 500.0] {
+        let law = VarianceRatio::new(df).unwrap();
+        let mut bins = [0.0; 100];
+        for _ in 0..DRAWS {
+            bins[(100.0 * gamma_lr(df / 2.0, df / 2.0 * law.draw(&mut stream))) as usize] += 1.0;
+        }
+        let expected = DRAWS as f64 / 100.0;
+        let pearson: f64 =
+            bins.iter().map(|count: &f64| (count - expected).powi(2) / expected).sum();
+        assert!(gamma_lr(49.5, pearson / 2.0) < 0.999, "{df} df: Pearson's statistic is {pearson}");
     }
 }

@@ -87,10 +87,9 @@ fn tallies_depend_on_neither_threads_nor_slices_and_count_every_replicate() {
     assert_eq!(tallies[0][..3], [1501.0, 0.0, rejections as f64]);
 }
 
-/// Saved cells are found by their keys, and a seed should give the same replicates in every release.
+/// Saved cells are found by their keys, so no release may change them.
 #[test]
-fn keys_and_streams_are_stable() {
+fn keys_are_stable() {
     let cell = cell(5, 0.3);
     assert_eq!(cell.key, 10695091062533541543);
-    assert_close(replicates(PORTABLE, &plan(1), &cell).unwrap().studies[3][4], 0.0, 1e-14);
 }

@@ -1,0 +1,21 @@
+destination: .build/site
+
+template:
+  bootstrap: 5
+
+reference:
+  - title: A whole analysis
+    contents: [rma_sw, rma_sw_methods, plot.rma_sw, rma_sw_by, leave_one_out, simulate_like, as_rma]
+  - title: Data
+    contents: [study_data, read_studies, normand1999]
+  - title: Tests and estimators
+    contents: [qsw_test, qiv_test, tau2_sdl]
+  - title: Distributions
+    contents: [pqsw, farebrother, q_moments, effect_moments]
+  - title: Simulation
+    contents: [md_design, simulate_md_grid, plot.qsw_simulation, reproduce_paper]
+
+articles:
+  - title: Articles
+    navbar: ~
+    contents: [getting-started, methods, reproducing-the-paper, other-measures]

@@ -1,0 +1,4 @@
+library(testthat)
+library(qsw)
+
+test_check("qsw")

@@ -1,0 +1,82 @@
+reference <- function(name) {
+  utils::read.csv(testthat::test_path("reference", paste0(name, ".csv")))
+}
+
+as_vector <- function(cell) {
+  as.numeric(strsplit(as.character(cell), " ")[[1]])
+}
+
+# Every element within a relative tolerance. expect_equal() is absolute for small numbers.
+expect_close <- function(actual, expected, tolerance = 1e-9, label = NULL) {
+  actual <- as.numeric(unlist(actual))
+  expected <- as.numeric(unlist(expected))
+  testthat::expect_length(actual, length(expected))
+  error <- ifelse(actual == expected, 0, abs(actual / expected - 1))
+  testthat::expect_lte(max(error), tolerance, label = label)
+}
+
+expect_refused <- function(code, pattern, kind = "input") {
+  withr::local_options(cli.condition_width = Inf)
+  testthat::expect_error(code, pattern, class = paste0("qsw_error_", kind))
+}
+
+random_arms <- function(k, tau2 = 0.3) {
+  n1i <- sample(4:60, k, replace = TRUE)
+  n2i <- sample(4:60, k, replace = TRUE)
+  data.frame(
+    n1i, m1i = stats::rnorm(k, 0, sqrt(tau2 + 1 / n1i)), sd1i = exp(stats::rnorm(k, 0, 0.4)),
+    n2i, m2i = stats::rnorm(k, 0, sqrt(1 / n2i)), sd2i = exp(stats::rnorm(k, 0, 0.4))
+  )
+}
+
+with_effects <- function(arms) {
+  arms$yi <- arms$m1i - arms$m2i
+  arms$vi <- arms$sd1i^2 / arms$n1i + arms$sd2i^2 / arms$n2i
+  arms$w <- arms$n1i * arms$n2i / (arms$n1i + arms$n2i)
+  arms
+}
+
+escalc_arms <- function(measure, arms, ...) {
+  columns <- as.list(arms[c("m1i", "sd1i", "n1i", "m2i", "sd2i", "n2i")])
+  do.call(metafor::escalc, c(list(measure, data = arms, ...), columns))
+}
+
+metadat_arms <- function(name) {
+  table <- getExportedValue("metadat", name)
+  stats::na.omit(table[c("n1i", "m1i", "sd1i", "n2i", "m2i", "sd2i")])
+}
+
+local_null_device <- function(width = 8, height = 6, env = parent.frame()) {
+  withr::local_pdf(NULL, width = width, height = height, .local_envir = env)
+}
+
+# The strings that a plot writes.
+drawn_text <- function(code, ...) {
+  file <- withr::local_tempfile(fileext = ".pdf")
+  withr::with_pdf(file, code, compress = FALSE, useKerning = FALSE, ...)
+  lines <- iconv(grep(") Tj$", readLines(file, warn = FALSE), value = TRUE, useBytes = TRUE), "latin1", "UTF-8")
+  gsub("\\\\(.)", "\\1", sub("^.*? Tm \\((.*)\\) Tj$", "\\1", lines, perl = TRUE))
+}
+
+skip_without_readers <- function() {
+  testthat::skip_if_not_installed("readr")
+  testthat::skip_if_not_installed("stringi")
+}
+
+# A temporary file of these lines, or bytes.
+file_of <- function(content, env = parent.frame()) {
+  file <- withr::local_tempfile(fileext = ".csv", .local_envir = env)
+  if (!is.raw(content)) content <- charToRaw(enc2utf8(paste0(content, "\n", collapse = "")))
+  writeBin(content, file)
+  file
+}
+
+read_lines <- function(lines, ...) {
+  qsw::read_studies(file_of(lines), ..., quiet = TRUE)
+}
+
+wait_until <- function(condition, seconds = 60) {
+  deadline <- Sys.time() + seconds
+  while (!condition() && Sys.time() < deadline) Sys.sleep(0.02)
+  testthat::expect_true(condition())
+}

@@ -1,0 +1,25 @@
+# The files in stored/ were written by the release that introduced their format. Never regenerate
+# them: a new format gets a new folder.
+
+test_that("results stored in format 1 work with every method", {
+  stored <- readRDS(test_path("stored", "format-1", "results.rds"))
+  fresh <- rma_sw(normand1999)
+  expect_identical(capture.output(summary(stored$fit)), capture.output(summary(fresh)))
+  expect_equal(leave_one_out(stored$fit), leave_one_out(fresh))
+  expect_equal(confint(stored$estimate), confint(tau2_sdl(normand1999)))
+  expect_equal(simulate_like(stored$fit, reps = 24, seed = 1), stored$like)
+  expect_identical(drawn_text(plot(stored$fit)), drawn_text(plot(fresh)))
+  expect_output(print(stored$like), "power")
+  expect_match(drawn_text(plot(stored$simulation, "bias")), "REML", all = FALSE)
+})
+
+test_that("a checkpoint in format 1 is resumed whole, and its seed gives the same replicates", {
+  folder <- withr::local_tempdir()
+  file.copy(list.files(test_path("stored", "format-1", "checkpoint"), full.names = TRUE), folder)
+  before <- tools::md5sum(list.files(folder, full.names = TRUE))
+  stored <- readRDS(test_path("stored", "format-1", "results.rds"))$simulation
+  again <- function(...) simulate_md_grid(stored$design, 100, seed = 1, coverage = TRUE, ...)
+  expect_equal(expect_silent(again(checkpoint = folder)), stored)
+  expect_identical(tools::md5sum(list.files(folder, full.names = TRUE)), before)
+  expect_equal(again(), stored)
+})
