@@ -2,12 +2,16 @@
 
 check_number <- function(x, arg, least = -Inf, most = Inf, whole = FALSE) {
   valid <- is.numeric(x) && length(x) == 1 && all_within(x, least, most, whole)
-  if (!valid) fail("{.arg {arg}} must be a single {describe_range(least, most, whole)}.")
+  if (!valid) {
+    fail("{.arg {arg}} must be a single {describe_range(least, most, whole)}.")
+  }
   as.double(x)
 }
 
 check_numbers <- function(x, arg, least = -Inf, most = Inf, whole = FALSE, item = "element") {
-  if (!is.numeric(x) || length(x) == 0) fail("{.arg {arg}} must be a numeric vector, not empty.")
+  if (!is.numeric(x) || length(x) == 0) {
+    fail("{.arg {arg}} must be a numeric vector, not empty.")
+  }
   if (!all_within(x, least, most, whole)) {
     fail(c(
       "Each value of {.arg {arg}} must be a {describe_range(least, most, whole)}.",
@@ -33,28 +37,38 @@ first_outside <- function(x, least, most, whole, item) {
 describe_range <- function(least, most, whole) {
   limit <- function(x) format(x, big.mark = ",", scientific = 6)
   kind <- if (whole) "whole number" else "finite number"
-  if (is.finite(most)) return(paste(kind, "from", limit(least), "to", limit(most)))
+  if (is.finite(most)) {
+    return(paste(kind, "from", limit(least), "to", limit(most)))
+  }
   if (is.finite(least)) paste(kind, "of at least", limit(least)) else kind
 }
 
 check_flag <- function(x, arg) {
-  if (!rlang::is_bool(x)) fail("{.arg {arg}} must be TRUE or FALSE.")
+  if (!rlang::is_bool(x)) {
+    fail("{.arg {arg}} must be TRUE or FALSE.")
+  }
   x
 }
 
 check_string <- function(x, arg) {
-  if (!rlang::is_string(x) || !nzchar(x) || !validEnc(x)) fail("{.arg {arg}} must be a single string.")
+  if (!rlang::is_string(x) || !nzchar(x) || !validEnc(x)) {
+    fail("{.arg {arg}} must be a single string.")
+  }
   x
 }
 
 check_choice <- function(x, choices, arg) {
-  if (!rlang::is_string(x) || !x %in% choices) fail("{.arg {arg}} must be one of {.val {choices}}.")
+  if (!rlang::is_string(x) || !x %in% choices) {
+    fail("{.arg {arg}} must be one of {.val {choices}}.")
+  }
   x
 }
 
 check_tau2 <- function(tau2) {
   tau2 <- check_number(tau2, "tau2", 0, most_variance)
-  if (tau2 > 0 && tau2 < 1 / most_variance) fail("{.arg tau2} must be 0 or at least 1e-200.")
+  if (tau2 > 0 && tau2 < 1 / most_variance) {
+    fail("{.arg tau2} must be 0 or at least 1e-200.")
+  }
   tau2
 }
 
@@ -74,7 +88,9 @@ miss_rate <- function(percent) {
 }
 
 check_no_dots <- function(...) {
-  if (...length() == 0) return(invisible())
+  if (...length() == 0) {
+    return(invisible())
+  }
   fail("Unknown argument: {.arg {setdiff(c(...names(), '...'), '')[1]}}.")
 }
 

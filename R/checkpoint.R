@@ -11,7 +11,9 @@ open_checkpoint <- function(folder, plan) {
     return(list(load = function(keys) vector("list", length(keys)), save = function(...) NULL))
   }
   manifest <- read_manifest(folder)
-  if (!is.null(manifest)) check_same_run(manifest, plan, folder)
+  if (!is.null(manifest)) {
+    check_same_run(manifest, plan, folder)
+  }
   dir.create(folder, showWarnings = FALSE, recursive = TRUE)
   if (!is_record(read_safely(manifest_path(folder)))) {
     write_atomically(list(format = format_version, plan = plan), manifest_path(folder))
@@ -38,7 +40,9 @@ checksum <- function(tally) {
 }
 
 read_safely <- function(path) {
-  if (file.exists(path)) tryCatch(readRDS(path), error = function(e) NULL, warning = function(w) NULL)
+  if (file.exists(path)) {
+    tryCatch(readRDS(path), error = function(e) NULL, warning = function(w) NULL)
+  }
 }
 
 is_record <- function(x) {
@@ -56,19 +60,32 @@ read_manifest <- function(folder) {
 
 check_same_run <- function(record, plan, folder) {
   if (record$format[1] > format_version) {
-    fail("The checkpoint {.file {folder}} was written by a later qsw. Please upgrade.", "checkpoint")
+    fail(
+      "The checkpoint {.file {folder}} was written by a later qsw. Please upgrade.",
+      "checkpoint"
+    )
   }
   arguments <- c(
-    seed = "seed", reps = "reps", tests = "methods", references = "methods", estimators = "methods",
-    alpha = "alpha", interval_alpha = "coverage"
+    seed = "seed",
+    reps = "reps",
+    tests = "methods",
+    references = "methods",
+    estimators = "methods",
+    alpha = "alpha",
+    interval_alpha = "coverage"
   )
   same <- vapply(names(arguments), function(x) identical(record$plan[[x]], plan[[x]]), NA)
-  if (all(same)) return(invisible())
-  fail(c(
-    "The checkpoint {.file {folder}} is of a run with another {.arg {unique(arguments[!same])}}.",
-    i = "It has seed = {format_plain(record$plan$seed, 16)} and reps = {format_plain(record$plan$reps, 16)}.",
-    i = "Use its settings to resume it, or choose another folder."
-  ), "checkpoint")
+  if (all(same)) {
+    return(invisible())
+  }
+  fail(
+    c(
+      "The checkpoint {.file {folder}} is of a run with another {.arg {unique(arguments[!same])}}.",
+      i = "It has seed = {exact_text(record$plan$seed)} and reps = {format_count(record$plan$reps)}.",
+      i = "Use its settings to resume it, or choose another folder."
+    ),
+    "checkpoint"
+  )
 }
 
 load_cells <- function(folder, keys, plan) {
@@ -76,17 +93,24 @@ load_cells <- function(folder, keys, plan) {
   tallies <- unname(Map(function(path, key) load_cell(path, key, plan), paths, keys))
   damaged <- basename(paths[file.exists(paths) & lengths(tallies) == 0])
   if (length(damaged) > 0) {
-    caution("Recomputing {length(damaged)} damaged checkpoint file{?s}: {.file {damaged}}.", "checkpoint")
+    caution(
+      "Recomputing {length(damaged)} damaged checkpoint file{?s}: {.file {damaged}}.",
+      "checkpoint"
+    )
   }
   tallies
 }
 
 load_cell <- function(path, key, plan) {
   record <- read_safely(path)
-  if (!is_record(record)) return(NULL)
+  if (!is_record(record)) {
+    return(NULL)
+  }
   check_same_run(record, plan, path)
   tally <- record[["tally"]]
-  intact <- is.double(tally) && identical(record$key, key) && identical(record$checksum, checksum(tally))
+  intact <- is.double(tally) &&
+    identical(record$key, key) &&
+    identical(record$checksum, checksum(tally))
   if (intact) tally
 }
 
@@ -94,17 +118,25 @@ load_cell <- function(path, key, plan) {
 write_atomically <- function(object, path) {
   partial <- paste0(path, ".", Sys.getpid(), ".partial")
   on.exit(unlink(partial))
-  writing(path, {
-    saveRDS(object, partial, version = 3)
-    file.rename(partial, path)
-  }, "checkpoint")
+  writing(
+    path,
+    {
+      saveRDS(object, partial, version = 3)
+      file.rename(partial, path)
+    },
+    "checkpoint"
+  )
 }
 
 # Runs `code`, which writes `path`. R reports the cause of a failure in a warning.
 writing <- function(path, code, kind = "file") {
-  problem <- tryCatch({
-    code
-    NULL
-  }, warning = conditionMessage, error = conditionMessage)
+  problem <- tryCatch(
+    {
+      code
+      NULL
+    },
+    warning = conditionMessage,
+    error = conditionMessage
+  )
   if (!is.null(problem)) fail(c("Cannot write {.file {path}}.", x = "{problem}"), kind)
 }

@@ -2,15 +2,17 @@
 
 #' @param message Character vector: a cli template.
 #' @param kind String: the suffix of the condition's class.
-#' @param env Environment in which the template is evaluated.
+#' @param ... Named values for the template, besides the caller's variables.
 #' @noRd
-fail <- function(message, kind = "input", env = parent.frame()) {
+fail <- function(message, kind = "input", ...) {
   classes <- c(paste0("qsw_error_", kind), "qsw_error")
-  cli::cli_abort(message, class = classes, call = user_call(), .envir = env)
+  values <- list2env(list(...), parent = parent.frame())
+  cli::cli_abort(message, class = classes, call = user_call(), .envir = values)
 }
 
-caution <- function(message, kind, env = parent.frame()) {
-  cli::cli_warn(message, class = c(paste0("qsw_warning_", kind), "qsw_warning"), .envir = env)
+caution <- function(message, kind, ...) {
+  classes <- c(paste0("qsw_warning_", kind), "qsw_warning")
+  cli::cli_warn(message, class = classes, .envir = list2env(list(...), parent = parent.frame()))
 }
 
 # The call by which the user entered the package.
@@ -26,17 +28,24 @@ user_call <- function() {
 #' @noRd
 from_rust <- function(result, studies = NULL) {
   error <- result[["error"]]
-  if (is.null(error)) return(result)
-  if (error$kind == "interrupted") rlang::interrupt()
-  problem <- rust_problem(error, studies)
-  fail("{problem}", switch(error$kind, zero_variance = , no_m3_fit = "method", error$kind))
+  if (is.null(error)) {
+    return(result)
+  }
+  if (error$kind == "interrupted") {
+    rlang::interrupt()
+  }
+  kind <- if (error$kind %in% c("zero_variance", "no_m3_fit")) "method" else error$kind
+  fail("{problem}", kind, problem = rust_problem(error, studies))
 }
 
 rust_problem <- function(error, studies) {
-  switch(error$kind,
+  switch(
+    error$kind,
     zero_variance = paste0(
       "Inverse-variance methods need every variance (`vi`, or `sd1i` and `sd2i`) above zero, but ",
-      "that of ", name_studies(studies, error$detail), " is zero or negligible."
+      "that of ",
+      name_studies(studies, error$detail),
+      " is zero or negligible."
     ),
     no_m3_fit = paste(
       "M3 has no solution here: no power of a chi-square has the three moments of Q.",
@@ -55,13 +64,19 @@ rust_problem <- function(error, studies) {
 name_studies <- function(studies, which, most = 10) {
   shown <- utils::head(which, most)
   names <- studies$rows[shown]
-  if (!is.null(studies$labels)) names <- paste0(names, " (", quote_text(studies$labels[shown]), ")")
+  if (!is.null(studies$labels)) {
+    names <- paste0(names, " (", quote_text(studies$labels[shown]), ")")
+  }
   paste(if (length(which) == 1) "study" else "studies", enumerate(names, length(which)))
 }
 
 enumerate <- function(items, total = length(items)) {
-  if (total > length(items)) items <- c(items, paste(total - length(items), "more"))
-  if (length(items) < 2) return(paste(items, collapse = ""))
+  if (total > length(items)) {
+    items <- c(items, paste(total - length(items), "more"))
+  }
+  if (length(items) < 2) {
+    return(paste(items, collapse = ""))
+  }
   paste(paste(items[-length(items)], collapse = ", "), "and", items[length(items)])
 }
 
@@ -84,7 +99,9 @@ valid_text <- function(text) {
 }
 
 need_package <- function(package, purpose) {
-  if (requireNamespace(package, quietly = TRUE)) return(invisible())
+  if (requireNamespace(package, quietly = TRUE)) {
+    return(invisible())
+  }
   fail(
     c("{purpose} needs the package {.pkg {package}}.", i = 'Run install.packages("{package}").'),
     "package"

@@ -3,13 +3,21 @@
 #' A design with every standard column, in order, and the user's own after them
 #' @noRd
 complete_design <- function(design) {
-  if (!is.data.frame(design) || nrow(design) == 0 || !is.numeric(design[["k"]]) ||
-        !any(c("n", "sizes") %in% names(design))) {
-    fail("{.arg design} must be a data frame with rows, and columns `k` and `n`: see `md_design()`.")
+  if (
+    !is.data.frame(design) ||
+      nrow(design) == 0 ||
+      !is.numeric(design[["k"]]) ||
+      !any(c("n", "sizes") %in% names(design))
+  ) {
+    fail(
+      "{.arg design} must be a data frame with rows, and columns `k` and `n`: see `md_design()`."
+    )
   }
   design <- as.data.frame(design)
   clash <- intersect(names(design), result_columns)
-  if (length(clash) > 0) fail("{.arg design} cannot have a column {.field {clash[1]}}.")
+  if (length(clash) > 0) {
+    fail("{.arg design} cannot have a column {.field {clash[1]}}.")
+  }
   check_numbers(design$k, "k", 2, most_simulated_studies, whole = TRUE, item = "cell")
   check_design_size(nrow(design), sum(design$k))
   defaults <- list(f = 0.5, sigma2_t = 1, sigma2_c = 1, tau2 = 0)
@@ -24,8 +32,20 @@ complete_design <- function(design) {
 }
 
 result_columns <- c(
-  "method", "reference", "alpha", "rate", "mcse", "failures", "bias", "mse", "mse_mcse",
-  "parameter", "level", "coverage", "quantity", "estimate"
+  "method",
+  "reference",
+  "alpha",
+  "rate",
+  "mcse",
+  "failures",
+  "bias",
+  "mse",
+  "mse_mcse",
+  "parameter",
+  "level",
+  "coverage",
+  "quantity",
+  "estimate"
 )
 
 # A design made by hand may have list columns, and may lack `sizes`.
@@ -47,7 +67,9 @@ read_patterns <- function(text) {
 
 design_measure <- function(design) {
   measure <- unique(as.character(design[["measure"]] %||% "MD"))
-  if (length(measure) > 1) fail("All cells of {.arg design} must have the same measure.")
+  if (length(measure) > 1) {
+    fail("All cells of {.arg design} must have the same measure.")
+  }
   check_choice(measure, simulated_measures, "measure")
 }
 
@@ -69,7 +91,10 @@ design_cells <- function(design) {
     cell <- new_cell(settings, measure)
     problem <- cell_problem(cell, settings)
     if (!is.null(problem)) {
-      fail(c("Cell {row} of {.arg design} cannot be simulated: {problem}.", i = "{name_cell(design[row, ])}"))
+      fail(c(
+        "Cell {row} of {.arg design} cannot be simulated: {problem}.",
+        i = "{name_cell(design[row, ])}"
+      ))
     }
     cell
   })
@@ -82,8 +107,14 @@ new_cell <- function(settings, measure) {
   treated <- settings[["sizes_t"]] %||% ceiling(round((1 - settings$f) * sizes, 8))
   treated <- rep_len(treated, settings$k)
   list(
-    measure = measure, n_t = treated, n_c = sizes - treated, sigma2_t = each("sigma2_t"),
-    sigma2_c = each("sigma2_c"), risk_c = each("risk_c"), theta = settings$theta, tau2 = settings$tau2
+    measure = measure,
+    n_t = treated,
+    n_c = sizes - treated,
+    sigma2_t = each("sigma2_t"),
+    sigma2_c = each("sigma2_c"),
+    risk_c = each("risk_c"),
+    theta = settings$theta,
+    tau2 = settings$tau2
   )
 }
 
@@ -103,14 +134,21 @@ cell_problem <- function(cell, settings) {
     "every arm needs at least 2 participants" = cell$measure == "OR" || all(arms >= 2),
     "sizes must be whole numbers from 1 to 1e9" = all_within(arms, 1, 1e9, whole = TRUE),
     "a variance (sigma2_t, sigma2_c or tau2) is negative" = all(variances >= 0),
-    "variances must be 0 or from 1e-50 to 1e50" = all_within(variances[variances != 0], 1e-50, 1e50),
+    "variances must be 0 or from 1e-50 to 1e50" = all_within(
+      variances[variances != 0],
+      1e-50,
+      1e50
+    ),
     "theta must be within 100 of zero" = abs(cell$theta) <= 100,
     "tau2 must be at most 100 for this measure" = normal || cell$tau2 <= 100,
-    "only mean differences take sigma2_t and sigma2_c" = normal || all(c(cell$sigma2_t, cell$sigma2_c) == 1),
-    "each study needs at least 5 participants" = cell$measure != "SMD" || all(cell$n_t + cell$n_c >= 5),
+    "only mean differences take sigma2_t and sigma2_c" = normal ||
+      all(c(cell$sigma2_t, cell$sigma2_c) == 1),
+    "each study needs at least 5 participants" = cell$measure != "SMD" ||
+      all(cell$n_t + cell$n_c >= 5),
     "risk_c must be between 0 and 1" = all(cell$risk_c > 0 & cell$risk_c < 1),
-    "a column does not match the mean of its pattern (as `n` must match `sizes`)" =
-      all(abs(means - stated) <= 1e-6 * abs(stated))
+    "a column does not match the mean of its pattern (as `n` must match `sizes`)" = all(
+      abs(means - stated) <= 1e-6 * abs(stated)
+    )
   )
   if (!isTRUE(all(met))) names(met)[!met %in% TRUE][1]
 }

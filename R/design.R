@@ -30,8 +30,19 @@
 #' md_design(k = 3, n_t = list(c(4, 9, 30)), n_c = list(c(5, 9, 60)), sigma2_t = list(c(1, 2, 4)))
 #' nrow(paper_design())
 #' @export
-md_design <- function(k, n, f = 0.5, sigma2_t = 1, sigma2_c = 1, tau2 = 0, n_t = NULL, n_c = NULL,
-                      measure = "MD", theta = 0, risk_c = 0.5) {
+md_design <- function(
+  k,
+  n,
+  f = 0.5,
+  sigma2_t = 1,
+  sigma2_c = 1,
+  tau2 = 0,
+  n_t = NULL,
+  n_c = NULL,
+  measure = "MD",
+  theta = 0,
+  risk_c = 0.5
+) {
   check_supplied("k")
   explicit <- !is.null(n_t) || !is.null(n_c)
   if (explicit == !missing(n) || (explicit && !missing(f))) {
@@ -42,16 +53,24 @@ md_design <- function(k, n, f = 0.5, sigma2_t = 1, sigma2_c = 1, tau2 = 0, n_t =
     k = check_numbers(k, "k", 2, most_simulated_studies, whole = TRUE),
     size = if (explicit) explicit_sizes(n_t, n_c) else as_patterns(n, "n"),
     f = check_numbers(f, "f", 0, 1),
-    sigma2_t = as_patterns(sigma2_t, "sigma2_t"), sigma2_c = as_patterns(sigma2_c, "sigma2_c"),
-    theta = check_numbers(theta, "theta"), risk_c = as_patterns(risk_c, "risk_c"),
+    sigma2_t = as_patterns(sigma2_t, "sigma2_t"),
+    sigma2_c = as_patterns(sigma2_c, "sigma2_c"),
+    theta = check_numbers(theta, "theta"),
+    risk_c = as_patterns(risk_c, "risk_c"),
     tau2 = check_numbers(tau2, "tau2")
   )
   check_design_size(prod(lengths(factors)), prod(lengths(factors[-1])) * sum(factors$k))
   grid <- rev(expand.grid(rev(lapply(factors, seq_along))))
   design <- design_table(Map(`[`, factors, grid), explicit)
-  if (measure != "MD") design$measure <- measure
-  if (measure == "MD" && all(design$theta == 0)) design$theta <- NULL
-  if (measure != "OR") design[c("risk_c", "risks_c")] <- NULL
+  if (measure != "MD") {
+    design$measure <- measure
+  }
+  if (measure == "MD" && all(design$theta == 0)) {
+    design$theta <- NULL
+  }
+  if (measure != "OR") {
+    design[c("risk_c", "risks_c")] <- NULL
+  }
   design[intersect(design_columns, names(design))]
 }
 
@@ -59,13 +78,28 @@ simulated_measures <- c("MD", "SMD", "OR")
 most_simulated_studies <- 1e4
 
 design_columns <- c(
-  "k", "n", "sizes", "f", "sigma2_t", "sigma2_c", "tau2", "measure", "theta", "risk_c", "sizes_t",
-  "variances_t", "variances_c", "risks_c"
+  "k",
+  "n",
+  "sizes",
+  "f",
+  "sigma2_t",
+  "sigma2_c",
+  "tau2",
+  "measure",
+  "theta",
+  "risk_c",
+  "sizes_t",
+  "variances_t",
+  "variances_c",
+  "risks_c"
 )
 
 # Each numeric column that may vary between studies, and the text column that then has the pattern.
 pattern_columns <- c(
-  n = "sizes", sigma2_t = "variances_t", sigma2_c = "variances_c", risk_c = "risks_c"
+  n = "sizes",
+  sigma2_t = "variances_t",
+  sigma2_c = "variances_c",
+  risk_c = "risks_c"
 )
 
 check_design_size <- function(cells, studies) {
@@ -75,7 +109,9 @@ check_design_size <- function(cells, studies) {
 }
 
 as_patterns <- function(x, arg) {
-  if (!is.list(x) || length(x) == 0) return(as.list(check_numbers(x, arg)))
+  if (!is.list(x) || length(x) == 0) {
+    return(as.list(check_numbers(x, arg)))
+  }
   lapply(unname(x), check_numbers, arg)
 }
 
@@ -84,7 +120,11 @@ explicit_sizes <- function(n_t, n_c) {
   if (!identical(lengths(arms[[1]]), lengths(arms[[2]]))) {
     fail("{.arg n_t} and {.arg n_c} must have the same shape.")
   }
-  Map(function(treated, control) structure(treated + control, treated = treated), arms[[1]], arms[[2]])
+  Map(
+    function(treated, control) structure(treated + control, treated = treated),
+    arms[[1]],
+    arms[[2]]
+  )
 }
 
 design_table <- function(cells, explicit) {
@@ -113,8 +153,12 @@ pattern_text <- function(patterns) {
 }
 
 paper_sizes <- list(
-  `13` = c(4, 6, 7, 8, 40), `15` = c(6, 8, 9, 10, 42), `30` = c(12, 16, 18, 20, 84),
-  `60` = c(24, 32, 36, 40, 168), `100` = c(64, 72, 76, 80, 208), `160` = c(124, 132, 136, 140, 268)
+  `13` = c(4, 6, 7, 8, 40),
+  `15` = c(6, 8, 9, 10, 42),
+  `30` = c(12, 16, 18, 20, 84),
+  `60` = c(24, 32, 36, 40, 168),
+  `100` = c(64, 72, 76, 80, 208),
+  `160` = c(124, 132, 136, 140, 268)
 )
 
 #' @rdname md_design

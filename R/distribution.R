@@ -31,8 +31,15 @@
 #' integrate(dqsw, 0, 5, weights = w, vi = v)
 #' mean(rqsw(10000, w, v) <= 5)
 #' @export
-pqsw <- function(q, weights, vi, tau2 = 0, method = "farebrother", lower.tail = TRUE,
-                 log.p = FALSE) {
+pqsw <- function(
+  q,
+  weights,
+  vi,
+  tau2 = 0,
+  method = "farebrother",
+  lower.tail = TRUE,
+  log.p = FALSE
+) {
   check_supplied(c("q", "weights", "vi"))
   law <- q_law(weights, vi, tau2, method)
   check_flag(lower.tail, "lower.tail")
@@ -51,15 +58,24 @@ dqsw <- function(x, weights, vi, tau2 = 0, method = "farebrother", log = FALSE) 
 
 #' @rdname pqsw
 #' @export
-qqsw <- function(p, weights, vi, tau2 = 0, method = "farebrother", lower.tail = TRUE,
-                 log.p = FALSE) {
+qqsw <- function(
+  p,
+  weights,
+  vi,
+  tau2 = 0,
+  method = "farebrother",
+  lower.tail = TRUE,
+  log.p = FALSE
+) {
   check_supplied(c("p", "weights", "vi"))
   law <- q_law(weights, vi, tau2, method)
   check_flag(lower.tail, "lower.tail")
   check_flag(log.p, "log.p")
   p <- check_points(p, "p")
   outside <- which(if (log.p) p > 0 else p < 0 | p > 1)
-  if (length(outside) > 0) caution("NaNs produced: {.arg p} is not a probability.", "nan")
+  if (length(outside) > 0) {
+    caution("NaNs produced: {.arg p} is not a probability.", "nan")
+  }
   p[outside] <- NaN
   where_known(if (log.p) p else log(p), "p", function(log_p) rs_quantile(law, log_p, lower.tail))
 }
@@ -77,7 +93,9 @@ rqsw <- function(n, weights, vi, tau2 = 0, method = "farebrother") {
 #' @export
 q_eigenvalues <- function(weights, vi, tau2 = 0) {
   check_supplied(c("weights", "vi"))
-  if (length(weights) > 5e4) fail("{.arg weights} has more than the limit of 50,000 studies.")
+  if (length(weights) > 5e4) {
+    fail("{.arg weights} has more than the limit of 50,000 studies.")
+  }
   law <- q_law(weights, vi, tau2, "farebrother")
   from_rust(rs_eigenvalues(law, length(weights)))$values
 }
@@ -86,7 +104,7 @@ q_law <- function(weights, vi, tau2, method) {
   weights <- check_weights(weights)
   vi <- check_for_each_study(vi, "vi", weights, 0, most_variance)
   studies <- list(columns = list(vi = vi), rows = seq_along(vi))
-  for (fault in common_faults(studies$columns)) fail("{describe_fault(fault, studies)}")
+  raise_first(common_faults(studies$columns), studies)
   method <- check_choice(method, c("farebrother", "M2", "M3"), "method")
   list(weights = weights, vi = vi, tau2 = check_tau2(tau2), method = method)
 }
@@ -107,8 +125,12 @@ check_for_each_study <- function(x, arg, weights, least, most) {
 
 # Points at which to evaluate a distribution, with their names and dimensions.
 check_points <- function(x, arg) {
-  if (!is.numeric(x) && !(is.logical(x) && all(is.na(x)))) fail("{.arg {arg}} must be numeric.")
-  if (length(x) > 1e8) fail("{.arg {arg}} has more than the limit of 1e8 values.")
+  if (!is.numeric(x) && !(is.logical(x) && all(is.na(x)))) {
+    fail("{.arg {arg}} must be numeric.")
+  }
+  if (length(x) > 1e8) {
+    fail("{.arg {arg}} has more than the limit of 1e8 values.")
+  }
   structure(as.double(x), dim = dim(x), dimnames = dimnames(x), names = names(x))
 }
 

@@ -21,8 +21,8 @@
 #' @param delta Numeric vector of non-centrality parameters, up to 1e6.
 #' @param maxit Whole number, up to 1e9: the most terms of the series.
 #' @param eps Number: the relative error allowed in the series.
-#' @param mode Number. If positive, \eqn{\beta} is `mode * min(lambda)`; otherwise it is the harmonic
-#'   mean of the smallest and the largest weight.
+#' @param mode Number. If positive, \eqn{\beta} is `mode * min(lambda)`; otherwise it is the
+#'   harmonic mean of the smallest and the largest weight.
 #' @return A list of vectors as long as `q`:
 #' * `dnsty`: the density.
 #' * `ifault`: 0 on success, 4 if the series did not converge, 5 if rounding error exceeds `eps`.
@@ -33,8 +33,15 @@
 #' farebrother(c(1, 20, 500), lambda = c(6, 3, 1))
 #' farebrother(20, lambda = c(7, 3), h = c(6, 2), delta = c(6, 2))$Qq
 #' @export
-farebrother <- function(q, lambda, h = rep(1, length(lambda)), delta = rep(0, length(lambda)),
-                        maxit = 100000, eps = 1e-10, mode = 1) {
+farebrother <- function(
+  q,
+  lambda,
+  h = rep(1, length(lambda)),
+  delta = rep(0, length(lambda)),
+  maxit = 100000,
+  eps = 1e-10,
+  mode = 1
+) {
   check_supplied(c("q", "lambda"))
   q <- as.vector(check_points(q, "q"))
   form <- quadratic_form(lambda, h, delta)
@@ -44,8 +51,14 @@ farebrother <- function(q, lambda, h = rep(1, length(lambda)), delta = rep(0, le
     mode = check_number(mode, "mode"),
     series_only = as.double(maxit < 100000)
   )
-  result <- list(dnsty = ifelse(is.na(q), NA_real_, 0), ifault = integer(length(q)), Qq = 1 * (q <= 0))
-  if (length(form$lambda) == 0) return(result)
+  result <- list(
+    dnsty = ifelse(is.na(q), NA_real_, 0),
+    ifault = integer(length(q)),
+    Qq = 1 * (q <= 0)
+  )
+  if (length(form$lambda) == 0) {
+    return(result)
+  }
   result$dnsty[which(q == 0)] <- density_at_zero(form)
   inside <- which(q > 0 & q < Inf)
   values <- from_rust(rs_farebrother(q[inside], form, control))
@@ -64,18 +77,28 @@ quadratic_form <- function(lambda, h, delta) {
     delta = check_numbers(delta, "delta", 0, 1e6)
   )
   for (name in c("h", "delta")) {
-    if (length(form[[name]]) == 1) form[[name]] <- rep(form[[name]], length(lambda))
+    if (length(form[[name]]) == 1) {
+      form[[name]] <- rep(form[[name]], length(lambda))
+    }
     if (length(form[[name]]) != length(lambda)) {
       fail("{.arg {name}} must have one value for each of {.arg lambda}.")
     }
   }
   means <- lambda * (form$h + form$delta)
-  noise <- lambda >= -1e-10 * max(lambda) & lambda <= 1e-14 * max(lambda) & means <= 1e-13 * max(means)
+  noise <- lambda >= -1e-10 * max(lambda) &
+    lambda <= 1e-14 * max(lambda) &
+    means <= 1e-13 * max(means)
   check_numbers(replace(lambda, noise, 1), "lambda", 1 / most_magnitude, most_magnitude)
   lapply(form, `[`, !noise)
 }
 
 density_at_zero <- function(form) {
   df <- sum(form$h)
-  if (df == 2) exp(-sum(form$delta + form$h * log(form$lambda)) / 2) / 2 else if (df < 2) Inf else 0
+  if (df == 2) {
+    exp(-sum(form$delta + form$h * log(form$lambda)) / 2) / 2
+  } else if (df < 2) {
+    Inf
+  } else {
+    0
+  }
 }

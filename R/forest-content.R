@@ -20,7 +20,10 @@ forest_estimates <- function(fit) {
 forest_columns <- function(fit, estimates, arms, digits) {
   spec <- measures[[fit$measure]]
   show <- effect_formatter(estimates, spec$ratio, digits)
-  effects <- paste(show(estimates$estimate), format_interval(estimates$lower, estimates$upper, show))
+  effects <- paste(
+    show(estimates$estimate),
+    format_interval(estimates$lower, estimates$upper, show)
+  )
   weight <- ifelse(estimates$weight < 0.05, "<0.1%", sprintf("%.1f%%", estimates$weight))
   c(
     list(list(heading = "Study", text = gsub("[[:cntrl:]]+", " ", estimates$label), side = "left")),
@@ -28,8 +31,14 @@ forest_columns <- function(fit, estimates, arms, digits) {
     list(
       list(heading = "Weight", text = replace(weight, is.na(weight), ""), side = "right"),
       list(
-        heading = paste0(if (fit$measure == "GEN") "Effect" else fit$measure, " [", interval_heading(fit), "]"),
-        text = sub("^NA ", "", effects), side = "right"
+        heading = paste0(
+          if (fit$measure == "GEN") "Effect" else fit$measure,
+          " [",
+          interval_heading(fit),
+          "]"
+        ),
+        text = sub("^NA ", "", effects),
+        side = "right"
       )
     )
   )
@@ -41,7 +50,9 @@ effect_formatter <- function(estimates, ratio, digits) {
   scale <- if (ratio) 0.5 else stats::median(c(widths[widths > 0], if (all(widths == 0)) 1))
   decimals <- as.integer(digits %||% max(0, ceiling(1.5 - log10(scale))))
   function(x) {
-    if (ratio) x <- exp(x)
+    if (ratio) {
+      x <- exp(x)
+    }
     extreme <- abs(x) >= 1e7 | decimals > 7 | (ratio & x < 0.5 * 10^-decimals)
     ifelse(extreme %in% TRUE, sprintf("%.2g", x), sprintf("%.*f", decimals, x))
   }
@@ -68,7 +79,11 @@ describe_means <- function(columns, arm) {
   most <- if (typical > 0) max(0, 2 - floor(log10(typical))) else 2
   exact <- Filter(function(d) all(abs(round(values, d) - values) <= 1e-12 * abs(values)), 0:most)
   show <- function(x) {
-    if (most > 7 || max(abs(values)) >= 1e9) sprintf("%.3g", x) else sprintf("%.*f", as.integer(min(exact, most)), x)
+    if (most > 7 || max(abs(values)) >= 1e9) {
+      sprintf("%.3g", x)
+    } else {
+      sprintf("%.*f", as.integer(min(exact, most)), x)
+    }
   }
   paste0(show(columns[[c("m1i", "m2i")[arm]]]), " (", show(columns[[c("sd1i", "sd2i")[arm]]]), ")")
 }
@@ -77,17 +92,32 @@ heterogeneity_line <- function(fit) {
   interval <- format_interval(fit$tau2.lb, fit$tau2.ub, digits = 3)
   share <- if (is.na(fit$I2)) "NA" else sprintf("%.0f%%", fit$I2)
   bquote(paste(
-    "Heterogeneity: ", tau^2, .(paste0(" = ", format_number(fit$tau2, 3), " ", interval, "; ")),
-    italic(I)^2, .(paste0(" = ", share, "; ")), italic(Q)[SW],
-    .(paste0(" = ", format_number(fit$QE, 3), ", ")), italic(p), " ", .(p_clause(fit$QEp))
+    "Heterogeneity: ",
+    tau^2,
+    .(paste0(" = ", format_number(fit$tau2, 3), " ", interval, "; ")),
+    italic(I)^2,
+    .(paste0(" = ", share, "; ")),
+    italic(Q)[SW],
+    .(paste0(" = ", format_number(fit$QE, 3), ", ")),
+    italic(p),
+    " ",
+    .(p_clause(fit$QEp))
   ))
 }
 
 #' The range of the axis, and its ticks, on the scale of the analysis
 #' @noRd
 forest_axis <- function(estimates, ratio, xlim) {
-  if (ratio && any(xlim <= 0)) fail("{.arg xlim} must be positive for ratios.")
-  limits <- if (is.null(xlim)) default_limits(estimates) else if (ratio) log(xlim) else xlim
+  if (ratio && any(xlim <= 0)) {
+    fail("{.arg xlim} must be positive for ratios.")
+  }
+  limits <- if (is.null(xlim)) {
+    default_limits(estimates)
+  } else if (ratio) {
+    log(xlim)
+  } else {
+    xlim
+  }
   ticks <- if (ratio) ratio_ticks(limits / log(10)) else pretty(limits, 6)
   at <- if (ratio) log(ticks) else ticks
   inside <- abs(at - mean(limits)) <= diff(limits) * (0.5 + 1e-9)
@@ -96,14 +126,20 @@ forest_axis <- function(estimates, ratio, xlim) {
 
 ratio_ticks <- function(decades) {
   decades <- pmin(pmax(decades, -300), 300)
-  if (diff(decades) >= 2 - 1e-9) 10^unique(round(pretty(decades))) else grDevices::axisTicks(decades, TRUE, nint = 4)
+  if (diff(decades) >= 2 - 1e-9) {
+    10^unique(round(pretty(decades)))
+  } else {
+    grDevices::axisTicks(decades, TRUE, nint = 4)
+  }
 }
 
 # Covers 0 and the studies. The summaries' intervals, very wide with few studies, may be cut.
 default_limits <- function(estimates) {
   studies <- utils::head(estimates, -2)
   core <- range(studies$lower, studies$upper, 0)
-  if (diff(core) == 0) core <- c(-1, 1)
+  if (diff(core) == 0) {
+    core <- c(-1, 1)
+  }
   room <- core + c(-0.4, 0.4) * diff(core)
   limits <- range(core, pmin(pmax(c(estimates$lower, estimates$upper), room[1]), room[2]))
   limits + c(-0.03, 0.03) * diff(limits)

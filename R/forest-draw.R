@@ -1,7 +1,9 @@
 # Draws a forest plot. Horizontal positions are in inches, and vertical ones in rows.
 
 plot_forest <- function(fit, xlim, titles, arms, digits) {
-  if (fit$k > 1000) fail("A forest plot is limited to 1,000 studies, but {.arg x} has {fit$k}.")
+  if (fit$k > 1000) {
+    fail("A forest plot is limited to 1,000 studies, but {.arg x} has {fit$k}.")
+  }
   spec <- measures[[fit$measure]]
   estimates <- forest_estimates(fit)
   columns <- forest_columns(fit, estimates, arms, digits)
@@ -16,7 +18,9 @@ plot_forest <- function(fit, xlim, titles, arms, digits) {
   draw_axis(page, axis, place, fit$k + 3.3, titles$xlab %||% spec$unit)
   draw_estimates(page, estimates, rows, place)
   graphics::text(0, fit$k + 6.4, heterogeneity_line(fit), adj = 0, cex = page$cex)
-  if (!is.null(titles$main)) graphics::text(page$width / 2, -2.8, titles$main, font = 2, cex = 1.2 * page$cex)
+  if (!is.null(titles$main)) {
+    graphics::text(page$width / 2, -2.8, titles$main, font = 2, cex = 1.2 * page$cex)
+  }
   estimates
 }
 
@@ -32,7 +36,11 @@ forest_page <- function(columns, top, bottom) {
   size <- graphics::par("pin")
   em <- text_width("M")
   measure <- function(column, cex) {
-    max(text_width(column$text, cex), text_width(c(column$heading, utils::tail(column$text, 2)), cex, 2)) + 1.2 * em * cex
+    max(
+      text_width(column$text, cex),
+      text_width(c(column$heading, utils::tail(column$text, 2)), cex, 2)
+    ) +
+      1.2 * em * cex
   }
   line <- 1.15 * graphics::par("cin")[2] * graphics::par("cex")
   cex <- min(0.9, 1.1 * size[2] / (bottom - top) / line)
@@ -51,8 +59,13 @@ forest_page <- function(columns, top, bottom) {
   spare <- (size[2] / row_height - (bottom - top)) / 2
   graphics::plot.window(c(0, size[1]), c(bottom + spare, top - spare), xaxs = "i", yaxs = "i")
   list(
-    columns = columns, left = right - widths + 1.2 * em * cex, right = right, cex = cex, width = size[1],
-    panel = sum(widths[on_left]) + c(2 * em * cex, gap - 0.5 * em * cex), row_height = row_height
+    columns = columns,
+    left = right - widths + 1.2 * em * cex,
+    right = right,
+    cex = cex,
+    width = size[1],
+    panel = sum(widths[on_left]) + c(2 * em * cex, gap - 0.5 * em * cex),
+    row_height = row_height
   )
 }
 
@@ -72,8 +85,12 @@ draw_text <- function(page, rows) {
   for (j in seq_along(page$columns)) {
     column <- page$columns[[j]]
     graphics::text(
-      if (j == 1) 0 else page$right[j], c(-0.2, rows) + 0.22, c(column$heading, column$text),
-      adj = c(j > 1, 0), cex = page$cex, font = c(2, fonts)
+      if (j == 1) 0 else page$right[j],
+      c(-0.2, rows) + 0.22,
+      c(column$heading, column$text),
+      adj = c(j > 1, 0),
+      cex = page$cex,
+      font = c(2, fonts)
     )
   }
   groups <- vapply(page$columns, function(column) column$group %||% "", "")
@@ -87,7 +104,9 @@ draw_text <- function(page, rows) {
 
 draw_axis <- function(page, axis, place, row, title) {
   graphics::segments(page$panel[1], row, page$panel[2], row, lwd = 0.7)
-  if (prod(sign(axis$limits)) <= 0) graphics::segments(place(0), 0.4, place(0), row, col = "grey45", lwd = 0.7)
+  if (prod(sign(axis$limits)) <= 0) {
+    graphics::segments(place(0), 0.4, place(0), row, col = "grey45", lwd = 0.7)
+  }
   at <- place(axis$at)
   if (length(at) > 0) {
     graphics::segments(at, row, at, row + 0.25, lwd = 0.7)
@@ -106,13 +125,24 @@ draw_estimates <- function(page, estimates, rows, place) {
   boxes <- studies[at$estimate[studies] == shown$estimate[studies]]
   half <- pmax(0.36 * sqrt(estimates$weight[boxes] / max(estimates$weight[studies])), 0.07)
   graphics::rect(
-    at$estimate[boxes] - half * page$row_height, rows[boxes] - half,
-    at$estimate[boxes] + half * page$row_height, rows[boxes] + half, col = "grey55", border = NA
+    at$estimate[boxes] - half * page$row_height,
+    rows[boxes] - half,
+    at$estimate[boxes] + half * page$row_height,
+    rows[boxes] + half,
+    col = "grey55",
+    border = NA
   )
   graphics::segments(shown$lower[studies], studies, shown$upper[studies], studies, lwd = 0.9)
   graphics::segments(at$estimate[boxes], boxes - 0.1, at$estimate[boxes], boxes + 0.1, lwd = 0.9)
   draw_diamond(lapply(at, `[`, overall), page$panel, rows[overall])
-  graphics::segments(shown$lower[overall + 1], rows[overall + 1], shown$upper[overall + 1], col = "#0072B2", lwd = 2.5, lend = "butt")
+  graphics::segments(
+    shown$lower[overall + 1],
+    rows[overall + 1],
+    shown$upper[overall + 1],
+    col = "#0072B2",
+    lwd = 2.5,
+    lend = "butt"
+  )
   draw_arrowheads(page, page$panel[1], rows[at$lower < page$panel[1]], -1)
   draw_arrowheads(page, page$panel[2], rows[at$upper > page$panel[2]], 1)
 }
@@ -128,5 +158,7 @@ draw_diamond <- function(at, panel, row) {
 
 draw_arrowheads <- function(page, x, rows, direction) {
   back <- x - direction * 0.35 * page$row_height
-  for (row in rows) graphics::polygon(c(x, back, back), row + c(0, 0.17, -0.17), col = "black", border = NA)
+  for (row in rows) {
+    graphics::polygon(c(x, back, back), row + c(0, 0.17, -0.17), col = "black", border = NA)
+  }
 }

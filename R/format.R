@@ -1,4 +1,4 @@
-# Numbers as text. Significant digits, not decimals, so that a small positive value never shows as 0.
+# Numbers as text. Digits are significant ones, so a small positive value never shows as 0.
 
 format_number <- function(x, digits = 4) {
   digits <- check_number(digits, "digits", 1, 15, whole = TRUE)
@@ -32,7 +32,10 @@ print_numbers <- function(numbers, digits) {
 #' @noRd
 print_columns <- function(table, left = 1) {
   padded <- lapply(seq_along(table), function(j) {
-    format(c(names(table)[j], as.character(table[[j]])), justify = if (j <= left) "left" else "right")
+    format(
+      c(names(table)[j], as.character(table[[j]])),
+      justify = if (j <= left) "left" else "right"
+    )
   })
   writeLines(trimws(do.call(paste, c(padded, sep = "  ")), "right"))
 }

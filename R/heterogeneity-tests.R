@@ -37,12 +37,34 @@
 #' qsw_test(normand1999)
 #' qsw_test(normand1999, method = "studentized", tau2 = 100)
 #' @export
-qsw_test <- function(yi, vi, sei, weights, m1i, sd1i, n1i, m2i, sd2i, n2i, data, subset, slab,
-                     measure = "MD", method = "farebrother", tau2 = 0, ai, bi, ci, di) {
+qsw_test <- function(
+  yi,
+  vi,
+  sei,
+  weights,
+  m1i,
+  sd1i,
+  n1i,
+  m2i,
+  sd2i,
+  n2i,
+  data,
+  subset,
+  slab,
+  measure = "MD",
+  method = "farebrother",
+  tau2 = 0,
+  ai,
+  bi,
+  ci,
+  di
+) {
   check_choice(method, sw_tests, "method")
   tau2 <- check_tau2(tau2)
   studies <- resolve_studies(environment())
-  if (missing(method)) method <- default_test(studies$measure)
+  if (missing(method)) {
+    method <- default_test(studies$measure)
+  }
   warn_missing_moments(studies, method)
   new_test(studies, method, tau2)
 }
@@ -70,8 +92,28 @@ qsw_test <- function(yi, vi, sei, weights, m1i, sd1i, n1i, m2i, sd2i, n2i, data,
 #' qiv_test(normand1999)
 #' qiv_test(normand1999, method = "welch")
 #' @export
-qiv_test <- function(yi, vi, sei, weights, m1i, sd1i, n1i, m2i, sd2i, n2i, data, subset, slab,
-                     measure = "MD", method = "chisq", tau2 = 0, ai, bi, ci, di) {
+qiv_test <- function(
+  yi,
+  vi,
+  sei,
+  weights,
+  m1i,
+  sd1i,
+  n1i,
+  m2i,
+  sd2i,
+  n2i,
+  data,
+  subset,
+  slab,
+  measure = "MD",
+  method = "chisq",
+  tau2 = 0,
+  ai,
+  bi,
+  ci,
+  di
+) {
   check_choice(method, iv_tests, "method")
   tau2 <- check_tau2(tau2)
   if (tau2 > 0 && method %in% tests_of_zero_only) {
@@ -97,8 +139,13 @@ new_test <- function(studies, method, tau2) {
     alternative = "greater",
     method = test_titles[[method]],
     data.name = sprintf("%d %s%s", k, measures[[studies$measure]]$name, weights_note(studies)),
-    k = k, QE = result$statistic, QEp = result$p, log.p = result$log_p, tau2 = tau2,
-    measure = studies$measure, omitted = omitted_studies(studies)
+    k = k,
+    QE = result$statistic,
+    QEp = result$p,
+    log.p = result$log_p,
+    tau2 = tau2,
+    measure = studies$measure,
+    omitted = omitted_studies(studies)
   )
   names(test$statistic) <- statistic_names[[method]]
   test$algorithm <- result$algorithm

@@ -8,6 +8,7 @@ count_columns <- c("ai", "n1i", "ci", "n2i")
 #' - `ratio`: whether it is the logarithm of a ratio, and shown as that ratio;
 #' - `raw`: the columns from which it is computed;
 #' - `from_effects`: the columns from which it can be analysed instead, if any;
+#' - `slack`: by how many standard errors other software's effects may differ from ours, if they do;
 #' - `tests` (the default first) and `estimators`;
 #' - `faults(columns)`: rules for its data, beyond those of `common_faults()`;
 #' - `least_size`: for each test, the smallest study that has the moments it needs;
@@ -16,8 +17,11 @@ count_columns <- c("ai", "n1i", "ci", "n2i")
 #' @noRd
 measures <- list(
   MD = list(
-    name = "mean differences", unit = "Mean difference", ratio = FALSE,
-    raw = arm_columns, from_effects = c("yi", "vi"),
+    name = "mean differences",
+    unit = "Mean difference",
+    ratio = FALSE,
+    raw = arm_columns,
+    from_effects = c("yi", "vi"),
     tests = c("farebrother", "M2", "M3", "studentized", "chisq", "welch", "BJ"),
     estimators = c("SDL", "DL", "REML", "MP", "CDL", "SMC"),
     arm_heading = "Mean (SD)",
@@ -25,8 +29,11 @@ measures <- list(
     population = function(fit, pooled) variances_like(fit$studies, pooled)
   ),
   SMD = list(
-    name = "standardized mean differences", unit = "Hedges's g", ratio = FALSE,
-    raw = arm_columns, from_effects = c("yi", "vi", "n1i", "n2i"),
+    name = "standardized mean differences",
+    unit = "Hedges's g",
+    ratio = FALSE,
+    raw = arm_columns,
+    from_effects = c("yi", "vi", "n1i", "n2i"),
     tests = c("adjusted", "M2", "M3", "chisq", "BJ"),
     estimators = c("SDL", "DL", "REML", "MP", "SMC"),
     faults = function(columns) smd_faults(columns),
@@ -36,8 +43,11 @@ measures <- list(
     population = function(fit, pooled) list(theta = fit$beta)
   ),
   OR = list(
-    name = "log odds ratios", unit = "Odds ratio", ratio = TRUE,
+    name = "log odds ratios",
+    unit = "Odds ratio",
+    ratio = TRUE,
     raw = count_columns,
+    slack = 1,
     tests = c("adjusted", "M2", "M3", "chisq", "BJ", "BD"),
     estimators = c("SDL", "DL", "REML", "MP", "SMC"),
     faults = function(columns) count_faults(columns),
@@ -46,31 +56,49 @@ measures <- list(
     population = function(fit, pooled) c(risks_like(fit$studies, pooled), theta = fit$beta)
   ),
   GEN = list(
-    name = "effects taken as normal", unit = "Effect", ratio = FALSE,
-    raw = c("yi", "vi"), from_effects = c("yi", "vi"),
+    name = "effects taken as normal",
+    unit = "Effect",
+    ratio = FALSE,
+    raw = c("yi", "vi"),
+    from_effects = c("yi", "vi"),
     tests = c("farebrother", "M2", "M3", "chisq", "BJ"),
     estimators = c("SDL", "DL", "REML", "MP", "SMC")
   )
 )
 
 test_names <- c(
-  farebrother = "exact distribution", M2 = "two-moment approximation",
-  M3 = "three-moment approximation", studentized = "studentized F approximation",
+  farebrother = "exact distribution",
+  M2 = "two-moment approximation",
+  M3 = "three-moment approximation",
+  studentized = "studentized F approximation",
   adjusted = "M3, allowing for the fitted effect",
-  chisq = "Cochran's chi-square", welch = "Welch's F approximation",
-  BJ = "Biggerstaff-Jackson distribution", BD = "Breslow-Day chi-square"
+  chisq = "Cochran's chi-square",
+  welch = "Welch's F approximation",
+  BJ = "Biggerstaff-Jackson distribution",
+  BD = "Breslow-Day chi-square"
 )
 
 estimator_names <- c(
-  SDL = "moments of Q_SW", DL = "DerSimonian-Laird", REML = "restricted maximum likelihood",
-  MP = "Mandel-Paule", CDL = "corrected DerSimonian-Laird", SMC = "median of Q_SW"
+  SDL = "moments of Q_SW",
+  DL = "DerSimonian-Laird",
+  REML = "restricted maximum likelihood",
+  MP = "Mandel-Paule",
+  CDL = "corrected DerSimonian-Laird",
+  SMC = "median of Q_SW"
 )
 
 sw_tests <- c("farebrother", "M2", "M3", "studentized", "adjusted")
 iv_tests <- c("chisq", "welch", "BJ")
 sw_estimators <- c("SDL", "SMC")
 statistic_names <- c(rep("Q_SW", 5), rep("Q_IV", 3), "X^2")
-test_titles <- paste0(statistic_names, " test for heterogeneity (", names(test_names), ": ", test_names, ")")
+test_titles <- paste0(
+  statistic_names,
+  " test for heterogeneity (",
+  names(test_names),
+  ": ",
+  test_names,
+  ")"
+)
 names(statistic_names) <- names(test_titles) <- names(test_names)
 tests_of_zero_only <- c("chisq", "welch", "BD")
 methods_needing_arms <- c("studentized", "welch", "CDL")
@@ -87,7 +115,15 @@ method_obstacle <- function(method, measure, columns) {
   if (!method %in% c(spec$tests, spec$estimators)) {
     having <- Filter(function(other) method %in% c(other$tests, other$estimators), measures)
     names <- enumerate(vapply(having[names(having) != "GEN"], `[[`, "", "name"))
-    return(paste0("Method \"", method, "\" is defined for ", names, " only, not for ", spec$name, "."))
+    return(paste0(
+      "Method \"",
+      method,
+      "\" is defined for ",
+      names,
+      " only, not for ",
+      spec$name,
+      "."
+    ))
   }
   if (method %in% methods_needing_arms && is.null(columns[["sd1i"]])) {
     paste0("Method \"", method, "\" needs each arm's summary: ", name_arguments(arm_columns), ".")

@@ -29,7 +29,7 @@ q_moments <- function(weights, m2, m3 = 0, m4 = 3 * m2^2, m6 = 15 * m2^3) {
     fault(m4 < m2^2 * (1 - 1e-12), "m4", "be at least `m2` squared"),
     fault((m2 > 0 | m4 > 0) & m2 < 1e-50, "m2", "be at least 1e-50, or 0 with the other moments")
   )
-  for (fault in faults) fail("{describe_fault(fault, studies)}")
+  raise_first(faults, studies)
   values <- from_rust(rs_q_moments(weights, m2, m3, m4, m6))$values
   stats::setNames(values, c("mean", "variance", "raw3"))
 }
@@ -59,7 +59,9 @@ q_moments <- function(weights, m2, m3 = 0, m4 = 3 * m2^2, m6 = 15 * m2^3) {
 #' @export
 effect_moments <- function(conditional, theta, tau2) {
   check_supplied(c("conditional", "theta", "tau2"))
-  if (!is.function(conditional)) fail("{.arg conditional} must be a function of the true effect.")
+  if (!is.function(conditional)) {
+    fail("{.arg conditional} must be a function of the true effect.")
+  }
   theta <- check_number(theta, "theta")
   tau <- sqrt(check_number(tau2, "tau2", 0, 1e90))
   by_rule <- function(nodes) {
@@ -88,10 +90,14 @@ refine <- function(by_rule) {
     reach <- min(7 + 2^round, 37)
     moments <- by_rule(seq(-reach, reach, by = 2^-round))
     change <- max(abs(moments - previous) / pmax(abs(moments), moments[1]^(2:6 / 2)))
-    if (isTRUE(change < 1e-10)) return(moments)
+    if (isTRUE(change < 1e-10)) {
+      return(moments)
+    }
     previous <- moments
   }
-  if (!is.finite(change)) fail("The moments of {.arg conditional} overflow.", "numerical")
+  if (!is.finite(change)) {
+    fail("The moments of {.arg conditional} overflow.", "numerical")
+  }
   caution("The moments are accurate only to about {format(change, digits = 1)}.", "accuracy")
   moments
 }

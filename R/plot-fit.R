@@ -24,21 +24,33 @@
 #' plot(fit, xlab = "Difference in length of stay (days)")
 #' plot(fit, "pvalue")
 #' @export
-plot.rma_sw <- function(x, type = "forest", xlim = NULL, xlab = NULL, main = NULL, arms = TRUE,
-                        digits = NULL, ...) {
+plot.rma_sw <- function(
+  x,
+  type = "forest",
+  xlim = NULL,
+  xlab = NULL,
+  main = NULL,
+  arms = TRUE,
+  digits = NULL,
+  ...
+) {
   check_no_dots(...)
   check_choice(type, c("forest", "pvalue"), "type")
   if (!is.null(xlim) && (length(check_numbers(xlim, "xlim")) != 2 || xlim[1] >= xlim[2])) {
     fail("{.arg xlim} must be two increasing numbers.")
   }
   titles <- list(xlab = check_title(xlab, "xlab"), main = check_title(main, "main"))
-  if (type == "pvalue") return(invisible(plot_p_values(x, xlim, titles)))
-  if (!is.null(digits)) check_number(digits, "digits", 0, 15, whole = TRUE)
+  if (type == "pvalue") {
+    return(invisible(plot_p_values(x, xlim, titles)))
+  }
+  if (!is.null(digits)) {
+    check_number(digits, "digits", 0, 15, whole = TRUE)
+  }
   invisible(plot_forest(x, xlim, titles, check_flag(arms, "arms"), digits))
 }
 
-#' @exportS3Method metafor::forest
-forest.rma_sw <- function(x, ...) {
+#' @rawNamespace S3method(metafor::forest, rma_sw, forest_method)
+forest_method <- function(x, ...) {
   plot.rma_sw(x, "forest", ...)
 }
 
@@ -58,19 +70,36 @@ plot_p_values <- function(fit, xlim, titles) {
   old <- graphics::par(mar = c(4.2, 4.4, if (is.null(titles$main)) 2.2 else 4.5, 3.4), las = 1)
   on.exit(graphics::par(old))
   graphics::plot(
-    curve, type = "n", ylim = 0:1, main = titles$main, bty = "l",
-    xlab = titles$xlab %||% quote("Null value of" ~ tau^2), ylab = quote(italic(p) * "-value of" ~ italic(Q)[SW])
+    curve,
+    type = "n",
+    ylim = 0:1,
+    main = titles$main,
+    bty = "l",
+    xlab = titles$xlab %||% quote("Null value of" ~ tau^2),
+    ylab = quote(italic(p) * "-value of" ~ italic(Q)[SW])
   )
   graphics::rect(limits[1], -1, limits[2], 2, col = "grey92", border = NA)
   bounds <- c(alpha / 2, 1 - alpha / 2)
   graphics::abline(h = bounds, v = limits, lty = 3, col = "grey40")
   graphics::axis(4, bounds, format_plain(bounds), tick = FALSE, cex.axis = 0.8, mgp = c(0, 0.3, 0))
   graphics::lines(curve, lwd = 2)
-  graphics::points(fit$tau2, from_rust(rs_p_value_curve(studies, fit$tau2))$p, pch = 21, bg = "#0072B2", cex = 1.3)
+  graphics::points(
+    fit$tau2,
+    from_rust(rs_p_value_curve(studies, fit$tau2))$p,
+    pch = 21,
+    bg = "#0072B2",
+    cex = 1.3
+  )
   graphics::box(bty = "l")
-  graphics::mtext(line = 0.5, bquote(
-    "Point:" ~ .(fit$method) == .(format_number(fit$tau2, 3)) * ".  Shaded:" ~ .(interval_heading(fit)) ~
-      .(format_interval(limits[1], limits[2], digits = 3))
-  ), cex = 0.9)
+  graphics::mtext(
+    line = 0.5,
+    bquote(
+      "Point:" ~ .(fit$method) == .(format_number(fit$tau2, 3)) * ".  Shaded:" ~ .(interval_heading(
+        fit
+      )) ~
+        .(format_interval(limits[1], limits[2], digits = 3))
+    ),
+    cex = 0.9
+  )
   curve
 }

@@ -4,7 +4,7 @@
 #'
 #' | `type` | Paper | Shows |
 #' |---|---|---|
-#' | `"pp"` | B1 | Flattened P-P plot: the rejection rate less the nominal level, at \eqn{\tau^2 = 0} |
+#' | `"pp"` | B1 | Flattened P-P plot: the rate less the nominal level, at \eqn{\tau^2 = 0} |
 #' | `"level"` | B2 | The level against the sample size |
 #' | `"tail"` | B3 | The rate at which the true \eqn{\tau^2} is rejected, against \eqn{\tau^2} |
 #' | `"power"` | B4 | The rate at which \eqn{\tau^2 = 0} is rejected, against \eqn{\tau^2} |
@@ -39,13 +39,22 @@ plot.qsw_simulation <- function(x, ...) {
 
 #' @rdname plot.qsw_simulation
 #' @exportS3Method ggplot2::autoplot
-autoplot.qsw_simulation <- function(object, type = NULL, alpha = 0.05, subset = NULL,
-                                    methods = NULL, ...) {
+# nolint start: object_name_linter. The generic is ggplot2's, which is loaded only when needed.
+autoplot.qsw_simulation <- function(
+  object,
+  type = NULL,
+  alpha = 0.05,
+  subset = NULL,
+  methods = NULL,
+  ...
+) {
   check_no_dots(...)
   type <- check_choice(type %||% default_figure(object), names(figure_kinds), "type")
   kind <- figure_kinds[[type]]
   points <- choose_cells(kind$rows(object, alpha), rlang::enquo(subset))
-  if (nrow(points) == 0) fail("The simulation has no results for a {.val {type}} figure of these cells.")
+  if (nrow(points) == 0) {
+    fail("The simulation has no results for a {.val {type}} figure of these cells.")
+  }
   points <- points[points$method %in% check_methods(methods, unique(points$method)), ]
   points$method <- droplevels(factor(points$method, rownames(method_styles)))
   layout <- panel_layout(points, kind$x)
@@ -60,15 +69,21 @@ autoplot.qsw_simulation <- function(object, type = NULL, alpha = 0.05, subset = 
     figure_theme()
 }
 
+# nolint end
+
 default_figure <- function(simulation) {
   null_sizes <- unique(simulation$design$n[simulation$design$tau2 == 0])
-  if (nrow(simulation$tests) == 0) return("bias")
+  if (nrow(simulation$tests) == 0) {
+    return("bias")
+  }
   c("power", "pp", "level")[min(length(null_sizes), 2) + 1]
 }
 
 choose_cells <- function(points, condition) {
   points$equal <- !grepl(" ", points$sizes, fixed = TRUE)
-  if (rlang::quo_is_null(condition)) return(points)
+  if (rlang::quo_is_null(condition)) {
+    return(points)
+  }
   chosen <- tryCatch(rlang::eval_tidy(condition, points), error = function(error) {
     fail("{.arg subset}: {conditionMessage(error)}")
   })
@@ -96,7 +111,8 @@ tau2_axis <- function() {
 figure_kinds <- list(
   pp = list(
     rows = function(sim, alpha) without_twin(test_rows(sim, "zero", sim$tests$tau2 == 0)),
-    x = "alpha", y = function(points) points$rate - points$alpha,
+    x = "alpha",
+    y = function(points) points$rate - points$alpha,
     layers = function(points, alpha, reps) {
       p <- stats::plogis(seq(-7, 7, by = 0.1))
       list(
@@ -107,44 +123,62 @@ figure_kinds <- list(
     }
   ),
   level = list(
-    rows = function(sim, alpha) without_twin(test_rows(sim, "zero", sim$tests$tau2 == 0 & at_level(sim, alpha))),
-    x = "n", y = function(points) points$rate,
+    rows = function(sim, alpha) {
+      without_twin(test_rows(sim, "zero", sim$tests$tau2 == 0 & at_level(sim, alpha)))
+    },
+    x = "n",
+    y = function(points) points$rate,
     layers = function(points, alpha, reps) {
-      title <- if (all(points$equal)) quote("Study size," ~ italic(n)) else quote("Mean study size," ~ bar(italic(n)))
+      title <- if (all(points$equal)) {
+        quote("Study size," ~ italic(n))
+      } else {
+        quote("Mean study size," ~ bar(italic(n)))
+      }
       list(
         reference_band(range(points$x), alpha, monte_carlo_margin(alpha, reps)),
-        ggplot2::scale_x_log10(title, breaks = spaced_breaks(points$x), labels = function(x) format_plain(x, 4)),
+        ggplot2::scale_x_log10(title, breaks = spaced_breaks(points$x), labels = function(x) {
+          format_plain(x, 4)
+        }),
         ggplot2::labs(y = bquote("Level at" ~ alpha == .(format_plain(alpha))))
       )
     }
   ),
   tail = list(
     rows = function(sim, alpha) test_rows(sim, "true", at_level(sim, alpha)),
-    x = "tau2", y = function(points) points$rate,
+    x = "tau2",
+    y = function(points) points$rate,
     layers = function(points, alpha, reps) {
       list(
-        reference_band(range(points$x), alpha, monte_carlo_margin(alpha, reps)), tau2_axis(),
-        ggplot2::labs(y = bquote("Tail area at the true" ~ tau^2 * "," ~ alpha == .(format_plain(alpha))))
+        reference_band(range(points$x), alpha, monte_carlo_margin(alpha, reps)),
+        tau2_axis(),
+        ggplot2::labs(
+          y = bquote("Tail area at the true" ~ tau^2 * "," ~ alpha == .(format_plain(alpha)))
+        )
       )
     }
   ),
   power = list(
     rows = function(sim, alpha) without_twin(test_rows(sim, "zero", at_level(sim, alpha))),
-    x = "tau2", y = function(points) points$rate,
+    x = "tau2",
+    y = function(points) points$rate,
     layers = function(points, alpha, reps) {
       list(
-        reference_band(range(points$x), alpha, monte_carlo_margin(alpha, reps)), tau2_axis(),
-        ggplot2::expand_limits(y = 0:1), ggplot2::labs(y = bquote("Power at" ~ alpha == .(format_plain(alpha))))
+        reference_band(range(points$x), alpha, monte_carlo_margin(alpha, reps)),
+        tau2_axis(),
+        ggplot2::expand_limits(y = 0:1),
+        ggplot2::labs(y = bquote("Power at" ~ alpha == .(format_plain(alpha))))
       )
     }
   ),
   bias = list(
     rows = function(sim, alpha) sim$estimators,
-    x = "tau2", y = function(points) points$bias,
+    x = "tau2",
+    y = function(points) points$bias,
     layers = function(points, alpha, reps) {
       places <- stats::aggregate(points["mcse"], points[c("x", "row", "column")], max)
       list(
-        reference_band(places$x, 0, 1.96 * places$mcse, places[c("row", "column")]), tau2_axis(),
+        reference_band(places$x, 0, 1.96 * places$mcse, places[c("row", "column")]),
+        tau2_axis(),
         ggplot2::labs(y = quote("Bias of" ~ hat(tau)^2))
       )
     }
@@ -165,6 +199,15 @@ spaced_breaks <- function(sizes) {
 figure_note <- function(points, reps) {
   note <- paste(format_count(reps), "replicates a cell. Grey: 95% Monte Carlo band.")
   failed <- unique(as.character(points$method[points$failures > 0]))
-  if (length(failed) == 0) return(note)
-  paste0(note, " Left out: up to ", format_count(max(points$failures)), " failures of ", enumerate(failed), ".")
+  if (length(failed) == 0) {
+    return(note)
+  }
+  paste0(
+    note,
+    " Left out: up to ",
+    format_count(max(points$failures)),
+    " failures of ",
+    enumerate(failed),
+    "."
+  )
 }

@@ -29,7 +29,12 @@ method_layers <- function(points) {
   styles <- method_styles[levels(points$method), ]
   scale <- function(aesthetic) {
     values <- stats::setNames(styles[[aesthetic]], rownames(styles))
-    ggplot2::scale_discrete_manual(aesthetic, name = NULL, values = values, labels = parse(text = styles$label))
+    ggplot2::scale_discrete_manual(
+      aesthetic,
+      name = NULL,
+      values = values,
+      labels = parse(text = styles$label)
+    )
   }
   lines <- ggplot2::aes(colour = .data$method, linetype = .data$method, linewidth = .data$method)
   symbols <- ggplot2::aes(colour = .data$method, shape = .data$method)
@@ -47,10 +52,16 @@ method_layers <- function(points) {
 #' @noRd
 reference_band <- function(x, centre, margin, panels = NULL) {
   band <- data.frame(c(list(x = x, low = centre - margin, high = centre + margin), panels))
-  if (centre > 0) band$low <- pmax(band$low, 0)
+  if (centre > 0) {
+    band$low <- pmax(band$low, 0)
+  }
   edges <- ggplot2::aes(.data$x, ymin = .data$low, ymax = .data$high)
   draw <- if (length(unique(x)) > 1) ggplot2::geom_ribbon else ggplot2::geom_linerange
-  look <- if (length(unique(x)) > 1) list(fill = "grey85") else list(colour = "grey85", linewidth = 8)
+  look <- if (length(unique(x)) > 1) {
+    list(fill = "grey85")
+  } else {
+    list(colour = "grey85", linewidth = 8)
+  }
   list(
     do.call(draw, c(list(edges, band, inherit.aes = FALSE), look)),
     ggplot2::geom_hline(yintercept = centre, colour = "grey50", linewidth = 0.3)
@@ -58,14 +69,17 @@ reference_band <- function(x, centre, margin, panels = NULL) {
 }
 
 figure_theme <- function() {
-  ggplot2::theme_bw(base_size = 10) + ggplot2::theme(
-    legend.position = "bottom", legend.key.width = ggplot2::unit(2.2, "lines"),
-    legend.text = ggplot2::element_text(hjust = 0), panel.grid.minor = ggplot2::element_blank(),
-    panel.grid.major = ggplot2::element_line(colour = "grey94"),
-    panel.spacing = ggplot2::unit(0.7, "lines"),
-    strip.background = ggplot2::element_rect(fill = "grey96"),
-    plot.caption = ggplot2::element_text(colour = "grey35")
-  )
+  ggplot2::theme_bw(base_size = 10) +
+    ggplot2::theme(
+      legend.position = "bottom",
+      legend.key.width = ggplot2::unit(2.2, "lines"),
+      legend.text = ggplot2::element_text(hjust = 0),
+      panel.grid.minor = ggplot2::element_blank(),
+      panel.grid.major = ggplot2::element_line(colour = "grey94"),
+      panel.spacing = ggplot2::unit(0.7, "lines"),
+      strip.background = ggplot2::element_rect(fill = "grey96"),
+      plot.caption = ggplot2::element_text(colour = "grey35")
+    )
 }
 
 #' Puts numbers of studies in columns, and whatever else varies in rows
@@ -83,17 +97,23 @@ panel_layout <- function(points, x) {
     labels <- labels[kept, , drop = FALSE]
   }
   if (length(fixed) > 0) {
-    cli::cli_inform("Showing the first value of {.field {fixed}}. Choose others with {.arg subset}.")
+    cli::cli_inform(
+      "Showing the first value of {.field {fixed}}. Choose others with {.arg subset}."
+    )
   }
   rows <- varies()
-  ordering <- do.call(order, unname(points[c("equal", if (x != "n") "n", "f", "sigma2_c", "sigma2_t")]))
+  ordering <- do.call(
+    order,
+    unname(points[c("equal", if (x != "n") "n", "f", "sigma2_c", "sigma2_t")])
+  )
   ordering <- ordering[order(!points$equal[ordering])]
   text <- if (length(rows) > 0) stacked_labels(labels[rows]) else rep("''", nrow(points))
   points$row <- factor(text, unique(text[ordering]))
   points$column <- factor(points$k, labels = paste("italic(K) ==", sort(unique(points$k))))
   constant <- unlist(labels[1, setdiff(names(labels), rows)])
   list(
-    points = points, facets = if (length(rows) > 0) row ~ column else ~column,
+    points = points,
+    facets = if (length(rows) > 0) row ~ column else ~column,
     subtitle = str2lang(join_labels(as.list(constant)))
   )
 }
@@ -104,7 +124,9 @@ join_labels <- function(labels) {
 
 # Up to two factors fit on one line of a strip.
 stacked_labels <- function(labels) {
-  if (length(labels) <= 2) return(join_labels(labels))
+  if (length(labels) <= 2) {
+    return(join_labels(labels))
+  }
   first <- seq_len(length(labels) %/% 2)
   paste0("atop(", join_labels(labels[first]), ", ", join_labels(labels[-first]), ")")
 }
@@ -114,16 +136,31 @@ stacked_labels <- function(labels) {
 #' @noRd
 factor_labels <- function(points, x) {
   symbols <- c(
-    n = "italic(n)", f = "italic(f)", sigma2_t = "sigma[T]^2", sigma2_c = "sigma[C]^2",
-    theta = "theta", risk_c = "italic(p)[C]"
+    n = "italic(n)",
+    f = "italic(f)",
+    sigma2_t = "sigma[T]^2",
+    sigma2_c = "sigma[C]^2",
+    theta = "theta",
+    risk_c = "italic(p)[C]"
   )
-  if (design_measure(points) != "MD") symbols <- symbols[!startsWith(names(symbols), "sigma2")]
+  if (design_measure(points) != "MD") {
+    symbols <- symbols[!startsWith(names(symbols), "sigma2")]
+  }
   symbols <- symbols[setdiff(intersect(names(symbols), names(points)), x)]
-  labels <- Map(function(symbol, values) paste0(symbol, " == '", format_plain(values, 4), "'"), symbols, points[names(symbols)])
+  labels <- Map(
+    function(symbol, values) paste0(symbol, " == '", format_plain(values, 4), "'"),
+    symbols,
+    points[names(symbols)]
+  )
   if (x == "n") {
     labels$sizes <- ifelse(points$equal, "'equal sizes'", "'unequal sizes'")
   } else {
-    labels$n[!points$equal] <- sub("italic(n)", "bar(italic(n))", labels$n[!points$equal], fixed = TRUE)
+    labels$n[!points$equal] <- sub(
+      "italic(n)",
+      "bar(italic(n))",
+      labels$n[!points$equal],
+      fixed = TRUE
+    )
   }
   list2DF(c(labels, pattern_labels(points, x, labels)))
 }

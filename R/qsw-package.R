@@ -36,7 +36,8 @@ format_version <- 1L
 # State of this R process.
 the <- new.env(parent = emptyenv())
 
-.onLoad <- function(libname, pkgname) { # nolint: object_name_linter.
+.onLoad <- function(libname, pkgname) {
+  # nolint: object_name_linter.
   the$pid <- Sys.getpid()
 }
 

@@ -5,24 +5,40 @@
 most_file_bytes <- 250e6
 
 read_grid <- function(file, sheet, encoding) {
-  if (!file.exists(file) || dir.exists(file)) fail("There is no file {.file {file}}.", "file")
+  if (!file.exists(file) || dir.exists(file)) {
+    fail("There is no file {.file {file}}.", "file")
+  }
   size <- file.size(file)
-  if (size == 0) fail("{.file {file}} is empty.", "file")
-  if (size > most_file_bytes) fail("{.file {file}} is larger than the limit of 250 MB.", "file")
+  if (size == 0) {
+    fail("{.file {file}} is empty.", "file")
+  }
+  if (size > most_file_bytes) {
+    fail("{.file {file}} is larger than the limit of 250 MB.", "file")
+  }
   need_package("stringi", "read_studies()")
   start <- reading(file, readBin(file, "raw", 4096))
   format <- c(xlsx = "504b0304", xls = "d0cf11e0") == paste(start[1:4], collapse = "")
-  if (!any(format) && !is.null(sheet)) fail("{.arg sheet} was given, but {.file {file}} is not a spreadsheet.")
-  grid <- if (any(format)) read_sheet(file, sheet, names(which(format))) else read_text(file, start, encoding)
+  if (!any(format) && !is.null(sheet)) {
+    fail("{.arg sheet} was given, but {.file {file}} is not a spreadsheet.")
+  }
+  grid <- if (any(format)) {
+    read_sheet(file, sheet, names(which(format)))
+  } else {
+    read_text(file, start, encoding)
+  }
   grid <- tidy_grid(grid)
-  if (length(grid$rows) == 0) fail("{.file {file}} is empty.", "file")
+  if (length(grid$rows) == 0) {
+    fail("{.file {file}} is empty.", "file")
+  }
   grid
 }
 
 # Runs `code`, which reads `file` through another package.
 reading <- function(file, code) {
   tryCatch(suppressWarnings(code), error = function(error) {
-    if (inherits(error, "qsw_error")) stop(error)
+    if (inherits(error, "qsw_error")) {
+      stop(error)
+    }
     fail(c("Cannot read {.file {file}}.", x = "{conditionMessage(error)}"), "file")
   })
 }
@@ -44,7 +60,9 @@ filled_cells <- function(cells) {
 
 grid_rows <- function(grid, keep) {
   grid$cells <- lapply(grid$cells, `[`, keep)
-  if (!is.null(grid$typed)) grid$typed <- lapply(grid$typed, `[`, keep)
+  if (!is.null(grid$typed)) {
+    grid$typed <- lapply(grid$typed, `[`, keep)
+  }
   grid$widths <- grid$widths[keep]
   grid$rows <- grid$rows[keep]
   grid

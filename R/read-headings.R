@@ -16,27 +16,60 @@ statistic_words <- heading_words(
 )
 
 arm_words <- heading_words(
-  `1` = "t e tr trt treat treated treatment tx exp expt experiment experimental int interv intervention ig eg tg active",
+  `1` = "t e tr trt treat treated treatment tx exp expt experiment experimental",
+  `1` = "int interv intervention ig eg tg active",
   `2` = "c ctl ctr ctrl con cont control controls cg placebo pbo comparator comparison sham"
 )
 
 arm_numbers <- c(`1` = "1", `2` = "2", `0` = "0")
 filler_words <- c("i", "of", "in", "the", "group", "grp", "arm", "sample", "with", "and", "or")
-disqualifying_words <- c("median", "iqr", "range", "ci", "percent", "pct", "min", "max", "p", "difference", "diff")
+disqualifying_words <- c(
+  "median",
+  "iqr",
+  "range",
+  "ci",
+  "percent",
+  "pct",
+  "min",
+  "max",
+  "p",
+  "difference",
+  "diff"
+)
 
 # Whole headings, without spaces or punctuation, that name a column outright.
 whole_headings <- heading_words(
-  ai = "ai", bi = "bi", ci = "ci", di = "di",
-  yi = "yi y te es effect effectsize estimate effectestimate md meandifference meandiff smd g hedgesg logor lnor",
+  ai = "ai",
+  bi = "bi",
+  ci = "ci",
+  di = "di",
+  yi = "yi y te es effect effectsize estimate effectestimate",
+  yi = "md meandifference meandiff smd g hedgesg logor lnor",
   vi = "vi v var variance samplingvariance varg vg",
   sei = "sei se sete stderr sterr seg semd sesmd"
 )
 
 # In order of preference.
 label_headings <- c(
-  "study", "slab", "studlab", "studyname", "studylabel", "studyorsubgroup", "authoryear", "author",
-  "authors", "firstauthor", "studyid", "trial", "trialname", "reference", "citation", "source",
-  "label", "name", "id"
+  "study",
+  "slab",
+  "studlab",
+  "studyname",
+  "studylabel",
+  "studyorsubgroup",
+  "authoryear",
+  "author",
+  "authors",
+  "firstauthor",
+  "studyid",
+  "trial",
+  "trialname",
+  "reference",
+  "citation",
+  "source",
+  "label",
+  "name",
+  "id"
 )
 
 compact_heading <- function(headings) {
@@ -46,7 +79,11 @@ compact_heading <- function(headings) {
 paste_phrases <- function(headings) {
   text <- stringi::stri_trans_tolower(headings, "en")
   text <- gsub("(standard|std|st)[ ._]*dev(iation)?s?|\\bs\\.d\\b", " sd ", text)
-  text <- gsub("(standard|std)[ ._]*err(or)?s?([ ._]*of[ ._]*(the[ ._]*)?mean)?|\\bs\\.e(\\.m)?\\b", " se ", text)
+  text <- gsub(
+    "(standard|std)[ ._]*err(or)?s?([ ._]*of[ ._]*(the[ ._]*)?mean)?|\\bs\\.e(\\.m)?\\b",
+    " se ",
+    text
+  )
   text <- gsub("(non|no|without)[ ._-]*(events?|cases)", " nonevents ", text)
   gsub("%", " percent ", text, fixed = TRUE)
 }
@@ -65,7 +102,9 @@ classify_headings <- function(headings) {
 classify_heading <- function(heading) {
   words <- split_heading(heading)
   statistic <- statistic_of(unique(stats::na.omit(statistic_words[words])))
-  if (any(words %in% disqualifying_words)) statistic <- NA
+  if (any(words %in% disqualifying_words)) {
+    statistic <- NA
+  }
   # In "CG mean T1" the word names the arm, and the letter and the digit a time.
   vocabularies <- list(arm_words[nchar(names(arm_words)) > 1], arm_words, arm_numbers)
   vocabulary <- Find(function(known) any(words %in% names(known)), vocabularies) %||% arm_numbers
@@ -76,7 +115,9 @@ classify_heading <- function(heading) {
 
 statistic_of <- function(statistics) {
   # In "number of events", the number is not the arm's size.
-  if (any(c("events", "nonevents") %in% statistics)) statistics <- setdiff(statistics, "n")
+  if (any(c("events", "nonevents") %in% statistics)) {
+    statistics <- setdiff(statistics, "n")
+  }
   joined <- paste(sort(statistics), collapse = "+")
   if (length(statistics) == 1 || joined %in% c("m+sd", "m+se")) joined else NA
 }
@@ -86,20 +127,30 @@ split_heading <- function(heading) {
   text <- gsub("([0-9]+)", " \\1 ", paste_phrases(heading))
   words <- unlist(lapply(strsplit(text, "[^a-z0-9]+")[[1]], split_word))
   camel <- gsub("([a-z]{2})([A-Z])", "\\1 \\2", heading)
-  if (camel != heading && !any(words %in% names(statistic_words))) split_heading(camel) else words[nzchar(words)]
+  if (camel != heading && !any(words %in% names(statistic_words))) {
+    split_heading(camel)
+  } else {
+    words[nzchar(words)]
+  }
 }
 
 # "meant" or "tmean". Only the shortest words are split, lest "post" be read as "pos" and "t".
 run_together <- local({
   pairs <- expand.grid(
     statistic = c("n", "m", "mean", "s", "sd", "se", "sem", "var", "event", "events", "total"),
-    arm = names(arm_words), stringsAsFactors = FALSE
+    arm = names(arm_words),
+    stringsAsFactors = FALSE
   )
   reversible <- pairs$statistic %in% c("n", "mean", "sd", "se") | nchar(pairs$arm) > 1
   parts <- Map(c, pairs$statistic, pairs$arm)
   words <- c(paste0(pairs$statistic, pairs$arm), paste0(pairs$arm, pairs$statistic)[reversible])
   whole <- c(names(statistic_words), names(arm_words), "mint")
-  counts <- list(tpos = c("t", "pos"), tneg = c("t", "neg"), cpos = c("c", "pos"), cneg = c("c", "neg"))
+  counts <- list(
+    tpos = c("t", "pos"),
+    tneg = c("t", "neg"),
+    cpos = c("c", "pos"),
+    cneg = c("c", "neg")
+  )
   c(stats::setNames(c(parts, parts[reversible]), words)[setdiff(words, whole)], counts)
 })
 

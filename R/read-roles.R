@@ -2,30 +2,45 @@
 
 arm_roles <- function(arm) {
   c(
-    n = paste0("n", arm, "i"), m = paste0("m", arm, "i"), sd = paste0("sd", arm, "i"),
-    se = paste0("se", arm, "i"), var = paste0("var", arm, "i"),
-    events = c("ai", "ci")[arm], nonevents = c("bi", "di")[arm]
+    n = paste0("n", arm, "i"),
+    m = paste0("m", arm, "i"),
+    sd = paste0("sd", arm, "i"),
+    se = paste0("se", arm, "i"),
+    var = paste0("var", arm, "i"),
+    events = c("ai", "ci")[arm],
+    nonevents = c("bi", "di")[arm]
   )
 }
 
 all_roles <- unname(c("study", arm_roles(1), arm_roles(2), "yi", "vi", "sei", "weights"))
 
 check_column_choices <- function(columns) {
-  if (is.null(columns)) return(NULL)
-  single <- function(x) rlang::is_string(x) || (is.numeric(x) && length(x) == 1)
-  valid <- is.vector(columns) && rlang::is_named(columns) && !anyDuplicated(names(columns)) &&
-    all(names(columns) %in% all_roles) && all(vapply(columns, single, NA))
-  if (!valid) fail("{.arg columns} must give one heading or position for some of {.val {all_roles}}.")
+  if (is.null(columns)) {
+    return(NULL)
+  }
+  single <- function(x) mode(x) %in% c("character", "numeric") && length(x) == 1 && !is.na(x)
+  named <- is.vector(columns) && rlang::is_dictionaryish(columns) && length(columns) > 0
+  if (!named || !all(names(columns) %in% all_roles, vapply(columns, single, NA))) {
+    fail("{.arg columns} must give one heading or position for some of {.val {all_roles}}.")
+  }
   as.list(columns)
 }
 
 chosen_positions <- function(choices, headings) {
-  vapply(choices, function(choice) {
-    if (is.numeric(choice)) return(match(choice, seq_along(headings)))
-    found <- which(headings == choice)
-    if (length(found) == 0) found <- which(tolower(headings) == tolower(valid_text(choice)))
-    if (length(found) == 1) found else NA_integer_
-  }, 0L)
+  vapply(
+    choices,
+    function(choice) {
+      if (is.numeric(choice)) {
+        return(match(choice, seq_along(headings)))
+      }
+      found <- which(headings == choice)
+      if (length(found) == 0) {
+        found <- which(tolower(headings) == tolower(valid_text(choice)))
+      }
+      if (length(found) == 1) found else NA_integer_
+    },
+    0L
+  )
 }
 
 #' Every role that a column could have, with the user's choices in place of the rest
@@ -38,20 +53,29 @@ candidate_roles <- function(headings, choices) {
   rivals <- list(arm_roles(1)[3:5], arm_roles(2)[3:5], c("vi", "sei"))
   settled <- c(names(chosen), unlist(Filter(function(roles) any(roles %in% names(chosen)), rivals)))
   # A column that holds a mean and its SD keeps the half that was not chosen.
-  in_pair <- found$column %in% found$column[duplicated(found$column)] &
-    paste(found$column, gsub("\\D", "", found$role)) %in% paste(chosen, gsub("\\D", "", names(chosen)))
+  in_pair <- found$column %in%
+    found$column[duplicated(found$column)] &
+    paste(found$column, gsub("\\D", "", found$role)) %in%
+      paste(chosen, gsub("\\D", "", names(chosen)))
   found <- found[!found$role %in% settled & (in_pair | !found$column %in% chosen), ]
   qualifiers <- classify_headings(headings[chosen])$qualifier
-  rbind(found, data.frame(
-    role = as.character(names(chosen)), column = unname(chosen), qualifier = as.character(qualifiers)
-  ))
+  rbind(
+    found,
+    data.frame(
+      role = as.character(names(chosen)),
+      column = unname(chosen),
+      qualifier = as.character(qualifiers)
+    )
+  )
 }
 
 arm_candidates <- function(headings) {
   said <- classify_headings(headings)
   compact <- compact_heading(headings)
   # Beside Sc, Se is the experimental arm's SD.
-  if ("sc" %in% compact) said[compact == "se", ] <- list("sd", "1", "")
+  if ("sc" %in% compact) {
+    said[compact == "se", ] <- list("sd", "1", "")
+  }
   # With arms 0, 1 and 2 there is no telling which to compare; both then compete for the control.
   said$arm[said$arm %in% "0"] <- "2"
   columns <- which(!is.na(said$statistic) & !is.na(said$arm))
@@ -59,14 +83,22 @@ arm_candidates <- function(headings) {
     arm_roles(as.integer(said$arm[j]))[strsplit(said$statistic[j], "+", fixed = TRUE)[[1]]]
   })
   columns <- rep(columns, lengths(roles))
-  data.frame(role = as.character(unlist(roles)), column = columns, qualifier = said$qualifier[columns])
+  data.frame(
+    role = as.character(unlist(roles)),
+    column = columns,
+    qualifier = said$qualifier[columns]
+  )
 }
 
 whole_candidates <- function(headings) {
   compact <- compact_heading(headings)
   roles <- unname(whole_headings[compact])
-  if (all(c("a", "b", "c", "d") %in% compact)) roles[compact %in% letters[1:4]] <- paste0(compact[compact %in% letters[1:4]], "i")
-  if ("sc" %in% compact) roles[compact == "se"] <- NA
+  if (all(c("a", "b", "c", "d") %in% compact)) {
+    roles[compact %in% letters[1:4]] <- paste0(compact[compact %in% letters[1:4]], "i")
+  }
+  if ("sc" %in% compact) {
+    roles[compact == "se"] <- NA
+  }
   roles[match(intersect(label_headings, compact)[1], compact)] <- "study"
   columns <- which(!is.na(roles))
   data.frame(role = roles[columns], column = columns, qualifier = rep("", length(columns)))
@@ -81,13 +113,21 @@ complete_forms <- function(available, wanted = NULL) {
   sizes <- if (all(c("n1i", "n2i") %in% available)) c("n1i", "n2i")
   forms <- list(
     arms = c("n1i", "m1i", spread(1), "n2i", "m2i", spread(2)),
-    counts = c("ai", "ci", if (all(c("bi", "di") %in% available)) c("bi", "di") else c("n1i", "n2i")),
+    counts = c(
+      "ai",
+      "ci",
+      if (all(c("bi", "di") %in% available)) c("bi", "di") else c("n1i", "n2i")
+    ),
     effects = c("yi", first(c("vi", "sei")), sizes)
   )
   forms <- Filter(function(form) all(form %in% available), forms)
   asked <- Filter(function(form) any(setdiff(form, sizes) %in% wanted), forms)
-  if (length(asked) > 0) forms <- asked
-  if (length(forms) > 1) forms$effects <- NULL
+  if (length(asked) > 0) {
+    forms <- asked
+  }
+  if (length(forms) > 1) {
+    forms$effects <- NULL
+  }
   unique(unlist(forms, use.names = FALSE))
 }
 
@@ -96,11 +136,19 @@ complete_forms <- function(available, wanted = NULL) {
 assign_roles <- function(headings, choices) {
   unknown <- choices[is.na(chosen_positions(choices, headings))]
   if (length(unknown) > 0) {
-    fail(c("{.arg columns}: {.val {unknown[[1]]}} is not exactly one column.", i = "{list_headings(headings)}"), "file")
+    fail(
+      c(
+        "{.arg columns}: {.val {unknown[[1]]}} is not exactly one column.",
+        i = "{list_headings(headings)}"
+      ),
+      "file"
+    )
   }
   candidates <- candidate_roles(headings, choices)
   needed <- complete_forms(candidates$role, names(choices))
-  if (length(needed) == 0) fail_incomplete(headings, candidates)
+  if (length(needed) == 0) {
+    fail_incomplete(headings, candidates)
+  }
   roles <- candidates[candidates$role %in% c(needed, "study", "weights"), ]
   check_unambiguous(roles, headings)
   check_qualifiers(roles[!roles$role %in% names(choices), ], roles, headings)
@@ -120,29 +168,55 @@ fail_incomplete <- function(headings, candidates) {
   said <- classify_headings(headings)
   armless <- sum(said$statistic %in% c("m", "m+sd", "m+se", "events") & is.na(said$arm)) >= 2
   usual <- if (any(c("ai", "bi") %in% candidates$role)) count_columns else arm_columns
-  if ("yi" %in% candidates$role && !"m1i" %in% candidates$role) usual <- c("yi", "vi")
+  if ("yi" %in% candidates$role && !"m1i" %in% candidates$role) {
+    usual <- c("yi", "vi")
+  }
   lacking <- setdiff(usual, sub("^(se|var)([12])", "sd\\2", candidates$role))
   example <- paste0("columns = c(", paste0(lacking, ' = "..."', collapse = ", "), ")")
-  fail(c(
-    if (armless) "Cannot tell which arm is the control." else "Cannot find a column for {name_arguments(lacking)}.",
-    i = "{list_headings(headings)}",
-    i = "Name them with `{example}`, where arm 1 is treatment and arm 2 is control."
-  ), "file")
+  fail(
+    c(
+      if (armless) {
+        "Cannot tell which arm is the control."
+      } else {
+        "Cannot find a column for {name_arguments(lacking)}."
+      },
+      i = "{list_headings(headings)}",
+      i = "Name them with `{example}`, where arm 1 is treatment and arm 2 is control."
+    ),
+    "file",
+    example = example
+  )
 }
 
 check_unambiguous <- function(roles, headings) {
   contested <- unique(roles$role[duplicated(roles$role)])
-  if (length(contested) == 0) return(invisible())
+  if (length(contested) == 0) {
+    return(invisible())
+  }
   options <- lapply(contested, function(role) roles$column[roles$role == role])
-  lines <- paste0("`", contested, "` could be ", vapply(options, function(j) toString(quote_text(headings[j])), ""), ".")
+  lines <- paste0(
+    "`",
+    contested,
+    "` could be ",
+    vapply(options, function(j) toString(quote_text(headings[j])), ""),
+    "."
+  )
   last <- vapply(options, max, 0)
-  picks <- ifelse(headings[last] %in% headings[duplicated(headings)], last, encodeString(headings[last], quote = '"'))
+  picks <- ifelse(
+    headings[last] %in% headings[duplicated(headings)],
+    last,
+    encodeString(headings[last], quote = '"')
+  )
   example <- paste0("columns = c(", paste(contested, "=", picks, collapse = ", "), ")")
-  fail(c(
-    "Several columns could be the same thing.",
-    stats::setNames(sprintf("{lines[%d]}", seq_along(lines)), rep("x", length(lines))),
-    i = "Choose, for example with `{example}`."
-  ), "file")
+  fail(
+    c(
+      "Several columns could be the same thing.",
+      stats::setNames(sprintf("{lines[%d]}", seq_along(lines)), rep("x", length(lines))),
+      i = "Choose, for example with `{example}`."
+    ),
+    "file",
+    example = example
+  )
 }
 
 # An arm's mean "post" does not go with its SD "pre", nor with the other arm's mean at baseline.
@@ -154,12 +228,22 @@ check_qualifiers <- function(guessed, roles, headings) {
   arms <- gsub("\\D", "", summaries$role)
   told <- nzchar(summaries$qualifier) & !is.na(summaries$qualifier)
   differs <- function(a, b) length(a) > 0 && length(b) > 0 && !all(a %in% b) && !all(b %in% a)
-  within_arm <- any(vapply(split(words[told], arms[told]), function(x) differs(x[[1]], x[[length(x)]]), NA))
-  if ((within_arm || length(unique(times[nzchar(times)])) > 1) && any(summaries$role %in% guessed$role)) {
-    fail(c(
-      "These columns seem to describe different things: {enumerate(quote_text(headings[summaries$column]))}.",
-      i = "If they belong together, name them all in {.arg columns}."
-    ), "file")
+  within_arm <- any(vapply(
+    split(words[told], arms[told]),
+    function(x) differs(x[[1]], x[[length(x)]]),
+    NA
+  ))
+  if (
+    (within_arm || length(unique(times[nzchar(times)])) > 1) &&
+      any(summaries$role %in% guessed$role)
+  ) {
+    fail(
+      c(
+        "These columns seem to describe different things: {.val {headings[summaries$column]}}.",
+        i = "If they belong together, name them all in {.arg columns}."
+      ),
+      "file"
+    )
   }
 }
 
@@ -180,12 +264,20 @@ implied_measure <- function(roles, headings) {
 }
 
 describe_roles <- function(roles, headings) {
-  groups <- list(Treatment = arm_roles(1), Control = arm_roles(2), Effects = c("yi", "vi", "sei", "weights"))
-  parts <- vapply(groups, function(members) {
-    present <- roles[stats::na.omit(match(members, roles$role)), ]
-    present <- present[!duplicated(present$column, fromLast = TRUE), ]
-    notes <- ifelse(grepl("^(se|var)[12]", present$role), " (converted to an SD)", "")
-    if (nrow(present) > 0) toString(paste0(quote_text(headings[present$column]), notes)) else ""
-  }, "")
+  groups <- list(
+    Treatment = arm_roles(1),
+    Control = arm_roles(2),
+    Effects = c("yi", "vi", "sei", "weights")
+  )
+  parts <- vapply(
+    groups,
+    function(members) {
+      present <- roles[stats::na.omit(match(members, roles$role)), ]
+      present <- present[!duplicated(present$column, fromLast = TRUE), ]
+      notes <- ifelse(grepl("^(se|var)[12]", present$role), " (converted to an SD)", "")
+      if (nrow(present) > 0) toString(paste0(quote_text(headings[present$column]), notes)) else ""
+    },
+    ""
+  )
   paste0(names(parts)[nzchar(parts)], ": ", parts[nzchar(parts)], ".", collapse = " ")
 }

@@ -11,7 +11,9 @@ find_header <- function(grid, choices) {
   for (row in seq_len(min(most_header_row, length(grid$rows)))) {
     for (names in header_readings(grid, row)) {
       score <- header_score(names, choices)
-      if (score > best$score) best <- list(row = row, names = names, score = score)
+      if (score > best$score) {
+        best <- list(row = row, names = names, score = score)
+      }
       if (is.infinite(score)) return(best)
     }
   }
@@ -20,22 +22,36 @@ find_header <- function(grid, choices) {
 
 # A heading in the upper of two rows spans the columns up to the next one.
 header_readings <- function(grid, row) {
-  squish <- function(text) stringi::stri_trim_both(stringi::stri_replace_all_regex(text, "\\p{Wspace}+", " "))
+  squish <- function(text) {
+    stringi::stri_trim_both(stringi::stri_replace_all_regex(text, "\\p{Wspace}+", " "))
+  }
   lower <- grid_row(grid, row)
   upper <- if (row > 1) grid_row(grid, row - 1)
-  if (sum(nzchar(upper)) < 2) return(list(squish(lower)))
+  if (sum(nzchar(upper)) < 2) {
+    return(list(squish(lower)))
+  }
   spanning <- c("", upper)[cummax(seq_along(upper) * nzchar(upper)) + 1]
   spans <- !is.na(classify_headings(lower)$statistic) | !is.na(classify_headings(lower)$arm)
-  list(squish(lower), squish(paste(ifelse(spans | !nzchar(lower) & nzchar(upper), spanning, ""), lower)))
+  list(
+    squish(lower),
+    squish(paste(ifelse(spans | !nzchar(lower) & nzchar(upper), spanning, ""), lower))
+  )
 }
 
 header_score <- function(names, choices) {
   is_text <- stringi::stri_detect_regex(names, "\\p{L}")
   chosen <- chosen_positions(choices, names)
-  if (anyNA(chosen) || !all(is_text[chosen])) return(sum(!is.na(chosen)) + 0.001 * sum(is_text))
+  if (anyNA(chosen) || !all(is_text[chosen])) {
+    return(sum(!is.na(chosen)) + 0.001 * sum(is_text))
+  }
   roles <- candidate_roles(names, choices)$role
-  if (length(complete_forms(roles)) > 0) return(Inf)
-  length(chosen) + length(roles) + sum(!is.na(classify_headings(names)$statistic)) + 0.001 * sum(is_text)
+  if (length(complete_forms(roles)) > 0) {
+    return(Inf)
+  }
+  length(chosen) +
+    length(roles) +
+    sum(!is.na(classify_headings(names)$statistic)) +
+    0.001 * sum(is_text)
 }
 
 grid_below <- function(grid, header) {
@@ -46,10 +62,13 @@ grid_below <- function(grid, header) {
   width <- max(grid$widths[max(header$row - 1, 1):header$row], 0)
   overflow <- if (width > 0) which(filled_cells(body$cells[-seq_len(width)]) > 0)
   if (length(overflow) > 0) {
-    fail(c(
-      "Row {body$rows[overflow[1]]} has more cells than the header.",
-      i = "Put quotation marks around any cell that holds {.val {grid$delimiter}}."
-    ), "file")
+    fail(
+      c(
+        "Row {body$rows[overflow[1]]} has more cells than the header.",
+        i = "Put quotation marks around any cell that holds {.val {grid$delimiter}}."
+      ),
+      "file"
+    )
   }
   body
 }
@@ -64,9 +83,14 @@ non_study_rows <- function(body, label, roles) {
   labels <- c(body$cells[text_columns], list(character(length(repeated))))[[1]]
   # A lone cell, or a first row without a label, is data only if it has a number where one belongs.
   doubtful <- filled_cells(body$cells) == 1 | (seq_along(labels) == 1 & !nzchar(labels))
-  has_number <- lapply(body$cells[numeric], function(text) grepl("^[^[:alpha:]]*[0-9]", text[doubtful]))
+  has_number <- lapply(body$cells[numeric], function(text) {
+    grepl("^[^[:alpha:]]*[0-9]", text[doubtful])
+  })
   doubtful[doubtful] <- !Reduce(`|`, has_number)
-  totals <- "^((sub|grand)[ -]?)?(totals?|overall|pooled|sum|summary|combined|all( studies)?)( events)?( ?\\(.*\\))?:?$"
+  totals <- paste0(
+    "^((sub|grand)[ -]?)?(totals?|overall|pooled|sum|summary|combined|all( studies)?)",
+    "( events)?( ?\\(.*\\))?:?$"
+  )
   is_total <- stringi::stri_detect_regex(labels, totals, case_insensitive = TRUE)
   repeated | doubtful | is_total | is_unlabelled_total(body, labels, roles)
 }
@@ -75,21 +99,33 @@ non_study_rows <- function(body, label, roles) {
 is_unlabelled_total <- function(body, labels, roles) {
   last <- length(labels)
   sizes <- roles$column[roles$role %in% c("n1i", "n2i")]
-  if (last < 3 || length(sizes) == 0 || nzchar(labels[last]) || !nzchar(labels[1])) return(FALSE)
-  adds_up <- vapply(body$cells[sizes], function(text) {
-    n <- suppressWarnings(as.numeric(gsub("\\D", "", text)))
-    isTRUE(n[last] == sum(n[-last], na.rm = TRUE))
-  }, NA)
+  if (last < 3 || length(sizes) == 0 || nzchar(labels[last]) || !nzchar(labels[1])) {
+    return(FALSE)
+  }
+  adds_up <- vapply(
+    body$cells[sizes],
+    function(text) {
+      n <- suppressWarnings(as.numeric(gsub("\\D", "", text)))
+      isTRUE(n[last] == sum(n[-last], na.rm = TRUE))
+    },
+    NA
+  )
   all(adds_up) & seq_len(last) == last
 }
 
 describe_rows <- function(body, which, label) {
-  if (length(which) == 0) return(NULL)
+  if (length(which) == 0) {
+    return(NULL)
+  }
   shown <- utils::head(which, 10)
-  first_text <- vapply(shown, function(row) {
-    cells <- grid_row(body, row)[c(label, seq_along(body$cells))]
-    cells[nzchar(cells)][1]
-  }, "")
+  first_text <- vapply(
+    shown,
+    function(row) {
+      cells <- grid_row(body, row)[c(label, seq_along(body$cells))]
+      cells[nzchar(cells)][1]
+    },
+    ""
+  )
   items <- paste0(body$rows[shown], " (", quote_text(shorten(first_text, 40)), ")")
   paste(if (length(which) == 1) "row" else "rows", enumerate(items, length(which)))
 }

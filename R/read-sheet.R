@@ -8,10 +8,18 @@ read_sheet <- function(file, sheet, format) {
   }
   read <- function(sheet, last_row = NA) {
     reader <- if (zipped) readxl::read_xlsx else readxl::read_xls
-    table <- reading(file, reader(
-      file, sheet, range = readxl::cell_limits(c(1, 1), c(last_row, NA)), col_names = FALSE,
-      col_types = "list", .name_repair = "minimal", progress = FALSE
-    ))
+    table <- reading(
+      file,
+      reader(
+        file,
+        sheet,
+        range = readxl::cell_limits(c(1, 1), c(last_row, NA)),
+        col_names = FALSE,
+        col_types = "list",
+        .name_repair = "minimal",
+        progress = FALSE
+      )
+    )
     check_grid_size(nrow(table), ncol(table), file)
     columns <- lapply(unname(as.list(table)), sheet_column)
     list(cells = lapply(columns, `[[`, "text"), typed = lapply(columns, `[[`, "typed"))
@@ -19,7 +27,9 @@ read_sheet <- function(file, sheet, format) {
   sheets <- reading(file, readxl::excel_sheets(file))
   chosen <- choose_sheet(sheet, sheets, function(name) tidy_grid(read(name, 200)))
   grid <- read(chosen)
-  if (zipped) grid$cells <- with_error_cells(grid$cells, reading(file, sheet_xml(file, chosen)))
+  if (zipped) {
+    grid$cells <- with_error_cells(grid$cells, reading(file, sheet_xml(file, chosen)))
+  }
   c(grid, sheet = if (length(sheets) > 1) sheets[chosen])
 }
 
@@ -29,14 +39,21 @@ read_sheet <- function(file, sheet, format) {
 choose_sheet <- function(sheet, sheets, preview) {
   if (!is.null(sheet)) {
     known <- if (is.numeric(sheet)) seq_along(sheets) else sheets
-    if (rlang::is_scalar_atomic(sheet) && sheet %in% known) return(match(sheet, known))
+    if (rlang::is_scalar_atomic(sheet) && sheet %in% known) {
+      return(match(sheet, known))
+    }
     fail("{.arg sheet} must be the name or the number of one of {.val {sheets}}.")
   }
-  if (length(sheets) == 1) return(1)
+  if (length(sheets) == 1) {
+    return(1)
+  }
   scores <- vapply(sheets, function(name) find_header(preview(name), NULL)$score, 0)
   likely <- which(if (any(is.infinite(scores))) is.infinite(scores) else scores >= 0)
   if (length(likely) > 1) {
-    fail("The file has several sheets. Choose one with {.arg sheet}: {.val {sheets[likely]}}.", "file")
+    fail(
+      "The file has several sheets. Choose one with {.arg sheet}: {.val {sheets[likely]}}.",
+      "file"
+    )
   }
   c(unname(likely), 1)[1]
 }

@@ -13,7 +13,8 @@
 #'
 #' @section Numbers:
 #' Decimal commas and thousands separators are recognised from all the numbers together. Blanks,
-#' `NA`, `N/A`, `NR`, `#N/A`, `.` and dashes are missing (and, in xls files only, so are error cells).
+#' `NA`, `N/A`, `NR`, `#N/A`, `.` and dashes are missing; in the old xls format, so are error
+#' cells.
 #' Any other cell that is not a number is an error. Under a header such as `Mean (SD)`, a cell may
 #' hold `14.5 (3.2)`, or the two numbers joined by a plus-minus sign.
 #'
@@ -47,25 +48,40 @@
 #' @return A data frame of class `qsw_table`, with `study`, the studies' numbers under metafor's
 #'   names, and the file's other columns. One of those whose name the analysis functions would take
 #'   for data gets the suffix `_other`.
-#' @examplesIf requireNamespace("readr", quietly = TRUE) && requireNamespace("stringi", quietly = TRUE)
+#' @examplesIf rlang::is_installed(c("readr", "stringi"))
 #' file <- system.file("extdata", "stroke.csv", package = "qsw")
 #' writeLines(readLines(file, n = 5))
 #' studies <- read_studies(file)
 #' qsw_test(studies)
 #' @export
-read_studies <- function(file, ..., columns = NULL, sheet = NULL, decimal = NULL, encoding = NULL,
-                         quiet = FALSE) {
+read_studies <- function(
+  file,
+  ...,
+  columns = NULL,
+  sheet = NULL,
+  decimal = NULL,
+  encoding = NULL,
+  quiet = FALSE
+) {
   check_supplied("file")
   check_no_dots(...)
   check_flag(quiet, "quiet")
   columns <- check_column_choices(columns)
-  if (!is.null(decimal)) check_choice(decimal, c(".", ","), "decimal")
-  if (!is.null(encoding)) check_string(encoding, "encoding")
+  if (!is.null(decimal)) {
+    check_choice(decimal, c(".", ","), "decimal")
+  }
+  if (!is.null(encoding)) {
+    check_string(encoding, "encoding")
+  }
   grid <- read_grid(check_string(file, "file"), sheet, encoding)
   grid$decimal <- decimal
   reading <- (if (is.null(columns)) read_revman(grid)) %||% read_plain_table(grid, columns)
-  if (nrow(reading$table) == 0) fail("{.file {file}} has a header, but no studies.", "file")
-  if (!quiet) report_reading(reading, grid)
+  if (nrow(reading$table) == 0) {
+    fail("{.file {file}} has a header, but no studies.", "file")
+  }
+  if (!quiet) {
+    report_reading(reading, grid)
+  }
   structure(reading$table, class = c("qsw_table", "data.frame"))
 }
 
@@ -81,10 +97,16 @@ read_plain_table <- function(grid, choices) {
   left_out <- describe_rows(body, which(ignored), label)
   body <- grid_rows(body, !ignored)
   numbers <- read_numbers(body, roles)
-  study <- if (length(label) == 1) body$cells[[label]] else sprintf("Study %d", seq_along(body$rows))
+  study <- if (length(label) == 1) {
+    body$cells[[label]]
+  } else {
+    sprintf("Study %d", seq_along(body$rows))
+  }
   others <- other_columns(body, c(label, roles$column), numbers$decimal)
   measure <- implied_measure(roles, header$names)
-  if (!is.null(measure) && is.null(others[["measure"]])) others$measure <- rep(measure, length(study))
+  if (!is.null(measure) && is.null(others[["measure"]])) {
+    others$measure <- rep(measure, length(study))
+  }
   table <- list2DF(c(list(study = study), to_metafor_columns(numbers$values), others))
   list(table = table, taken = describe_roles(roles, header$names), left_out = left_out)
 }
@@ -96,22 +118,46 @@ to_metafor_columns <- function(values) {
     se <- values[[name("se")]]
     variance <- values[[name("var")]]
     # A negative value keeps its sign, so that the analysis refuses it.
-    if (!is.null(se)) values[[name("sd")]] <- se * sqrt(abs(values[[name("n")]]))
+    if (!is.null(se)) {
+      values[[name("sd")]] <- se * sqrt(abs(values[[name("n")]]))
+    }
     if (!is.null(variance)) values[[name("sd")]] <- sign(variance) * sqrt(abs(variance))
   }
-  if (!is.null(values[["sei"]])) values$vi <- values$sei * abs(values$sei)
-  order <- c("yi", "vi", "sei", "ai", "bi", "n1i", "m1i", "sd1i", "ci", "di", "n2i", "m2i", "sd2i", "weights")
+  if (!is.null(values[["sei"]])) {
+    values$vi <- values$sei * abs(values$sei)
+  }
+  order <- c(
+    "yi",
+    "vi",
+    "sei",
+    "ai",
+    "bi",
+    "n1i",
+    "m1i",
+    "sd1i",
+    "ci",
+    "di",
+    "n2i",
+    "m2i",
+    "sd2i",
+    "weights"
+  )
   values[intersect(order, names(values))]
 }
 
 other_columns <- function(body, used, decimal) {
-  kept <- setdiff(which(nzchar(body$names) | vapply(body$cells, function(x) any(nzchar(x)), NA)), used)
+  kept <- setdiff(
+    which(nzchar(body$names) | vapply(body$cells, function(x) any(nzchar(x)), NA)),
+    used
+  )
   names <- ifelse(nzchar(body$names[kept]), body$names[kept], paste0("column_", kept))
   special <- tolower(names) %in% c("outcome", "subgroup")
   names[special] <- tolower(names[special])
   columns <- lapply(body$cells[kept], guess_type, decimal)
   is_measure <- vapply(columns, function(x) all(x %in% c(names(measures), "RR", "RD", "ROM")), NA)
-  reserved <- names %in% c(column_arguments, meta_names, "study", "slab") | (names == "measure" & !is_measure)
+  reserved <- names %in%
+    c(column_arguments, meta_names, "study", "slab") |
+    (names == "measure" & !is_measure)
   names[reserved] <- paste0(names[reserved], "_other")
   stats::setNames(columns, make.unique(names, "_"))
 }
@@ -127,11 +173,18 @@ guess_type <- function(text, decimal) {
 }
 
 report_reading <- function(reading, grid) {
-  count <- nrow(reading$table)
-  where <- if (is.null(grid$sheet)) "" else paste(" from sheet", quote_text(grid$sheet))
-  cli::cli_inform(c(
-    "Read {count} stud{?y/ies}{where}. {reading$taken}",
-    if (!is.null(reading$left_out)) "Left out, as not studies: {reading$left_out}.",
-    if (isTRUE(grid$guessed_encoding)) "The text was taken to be Windows-1252; see {.arg encoding}."
-  ), class = "qsw_message_read")
+  cli::cli_inform(
+    c(
+      paste0(
+        "Read {nrow(reading$table)} stud{?y/ies}",
+        if (!is.null(grid$sheet)) " from sheet {quote_text(grid$sheet)}",
+        ". {reading$taken}"
+      ),
+      if (!is.null(reading$left_out)) "Left out, as not studies: {reading$left_out}.",
+      if (isTRUE(grid$guessed_encoding)) {
+        "The text was taken to be Windows-1252; see {.arg encoding}."
+      }
+    ),
+    class = "qsw_message_read"
+  )
 }

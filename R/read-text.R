@@ -16,29 +16,45 @@ decode_text <- function(file, start, encoding) {
   encoding <- marked_encoding(start) %||% encoding
   wide <- grepl("^utf-?(16|32)", encoding %||% "", ignore.case = TRUE)
   refuse_binary <- function(is_binary) {
-    if (is_binary) fail("{.file {file}} is not text or a spreadsheet. Save it as CSV or xlsx.", "file")
+    if (is_binary) {
+      fail("{.file {file}} is not text or a spreadsheet. Save it as CSV or xlsx.", "file")
+    }
   }
   refuse_binary(!wide && any(as.integer(start) %in% c(0:8, 14:25)))
   bytes <- readBin(file, "raw", file.size(file))
   refuse_binary(!wide && length(grepRaw(as.raw(0), bytes, fixed = TRUE)) > 0)
   guessed <- is.null(encoding) && !is_mostly_utf8(bytes)
-  text <- reading(file, stringi::stri_encode(bytes, encoding %||% if (guessed) "windows-1252" else "UTF-8", "UTF-8"))
+  text <- reading(
+    file,
+    stringi::stri_encode(bytes, encoding %||% if (guessed) "windows-1252" else "UTF-8", "UTF-8")
+  )
   refuse_binary(stringi::stri_detect_regex(stringi::stri_sub(text, 1, 4096), "[\\u0001-\\u0008]"))
   list(text = text, guessed = guessed)
 }
 
 # A few stray bytes do not make a file of UTF-8 into one of a code page.
 is_mostly_utf8 <- function(bytes) {
-  if (stringi::stri_enc_isutf8(bytes)) return(TRUE)
+  if (stringi::stri_enc_isutf8(bytes)) {
+    return(TRUE)
+  }
   text <- suppressWarnings(stringi::stri_encode(bytes, "UTF-8", "UTF-8"))
-  stringi::stri_count_regex(text, "[^\\p{ASCII}\\ufffd]") > stringi::stri_count_fixed(text, "\ufffd")
+  stringi::stri_count_regex(text, "[^\\p{ASCII}\\ufffd]") >
+    stringi::stri_count_fixed(text, "\ufffd")
 }
 
 # From a byte-order mark, or from the zeros with which UTF-16 pads plain letters.
 marked_encoding <- function(start) {
-  marks <- c(`UTF-32LE` = "fffe0000", `UTF-32BE` = "0000feff", `UTF-16LE` = "fffe", `UTF-16BE` = "feff", `UTF-8` = "efbbbf")
+  marks <- c(
+    `UTF-32LE` = "fffe0000",
+    `UTF-32BE` = "0000feff",
+    `UTF-16LE` = "fffe",
+    `UTF-16BE` = "feff",
+    `UTF-8` = "efbbbf"
+  )
   marked <- names(marks)[startsWith(paste(start[1:4], collapse = ""), marks)]
-  if (length(marked) > 0) return(marked[1])
+  if (length(marked) > 0) {
+    return(marked[1])
+  }
   zeros <- rowMeans(matrix(start[seq_len(length(start) %/% 2 * 2)] == 0, 2))
   if (isTRUE(max(zeros) > 0.6 && min(zeros) < 0.05)) c("UTF-16BE", "UTF-16LE")[which.max(zeros)]
 }
@@ -48,14 +64,20 @@ marked_encoding <- function(start) {
 find_delimiter <- function(opening) {
   lines <- stringi::stri_split_lines1(opening)
   lines <- utils::head(lines[stringi::stri_detect_regex(lines, "[\\p{L}\\d]")], most_header_row)
-  if (length(lines) == 0) return(",")
+  if (length(lines) == 0) {
+    return(",")
+  }
   delimiters <- c("\t", ";", ",", "|")
-  scores <- vapply(delimiters, function(delimiter) {
-    cells <- lapply(stringi::stri_split_fixed(lines, delimiter), utils::head, 200)
-    headings <- !is.na(classify_headings(c(unlist(cells), ""))$statistic)
-    per_line <- tapply(utils::head(headings, -1), rep(seq_along(cells), lengths(cells)), sum)
-    1000 * max(per_line, 1) + stats::median(lengths(cells))
-  }, 0)
+  scores <- vapply(
+    delimiters,
+    function(delimiter) {
+      cells <- lapply(stringi::stri_split_fixed(lines, delimiter), utils::head, 200)
+      headings <- !is.na(classify_headings(c(unlist(cells), ""))$statistic)
+      per_line <- tapply(utils::head(headings, -1), rep(seq_along(cells), lengths(cells)), sum)
+      1000 * max(per_line, 1) + stats::median(lengths(cells))
+    },
+    0
+  )
   delimiters[which.max(scores)]
 }
 
@@ -67,13 +89,27 @@ split_text <- function(text, delimiter, file) {
   write_copy <- function(...) writing(copy, writeLines(c(...), copy, useBytes = TRUE))
   write_copy(text)
   tokenizer <- readr::tokenizer_delim(delimiter, skip_empty_rows = FALSE)
-  widths <- reading(file, readr::count_fields(readr::datasource(copy, skip_empty_rows = FALSE), tokenizer))
+  widths <- reading(
+    file,
+    readr::count_fields(readr::datasource(copy, skip_empty_rows = FALSE), tokenizer)
+  )
   check_grid_size(length(widths), max(widths, 1), file)
   write_copy(paste0("X", seq_len(max(widths, 1)), collapse = delimiter), text)
-  table <- reading(file, readr::with_edition(1, readr::read_delim(
-    copy, delimiter, col_types = readr::cols(.default = "c"), na = character(),
-    skip_empty_rows = FALSE, trim_ws = TRUE, progress = FALSE
-  )))
+  table <- reading(
+    file,
+    readr::with_edition(
+      1,
+      readr::read_delim(
+        copy,
+        delimiter,
+        col_types = readr::cols(.default = "c"),
+        na = character(),
+        skip_empty_rows = FALSE,
+        trim_ws = TRUE,
+        progress = FALSE
+      )
+    )
+  )
   check_quotes(table, delimiter)
   list(cells = as.list(table), widths = widths[seq_len(nrow(table))])
 }
@@ -87,5 +123,7 @@ check_quotes <- function(table, delimiter) {
     rows[stringi::stri_count_fixed(column[rows], delimiter) >= max(2, ncol(table) - 1)]
   })
   rows <- c(unclosed, unlist(swallowed))
-  if (length(rows) > 0) fail("Row {min(rows)} opens a quotation mark that it does not close.", "file")
+  if (length(rows) > 0) {
+    fail("Row {min(rows)} opens a quotation mark that it does not close.", "file")
+  }
 }

@@ -19,12 +19,21 @@
 #' list.files(folder)
 #' unlink(folder, recursive = TRUE)
 #' @export
-reproduce_paper <- function(dir, reps = 10000, ..., simulation = NULL, figures = NULL,
-                            overwrite = FALSE) {
+reproduce_paper <- function(
+  dir,
+  reps = 10000,
+  ...,
+  simulation = NULL,
+  figures = NULL,
+  overwrite = FALSE
+) {
   check_supplied("dir")
   specs <- choose_figures(figures)
   tables <- c("tests", "estimators")
-  paths <- file.path(check_string(dir, "dir"), c(paste0(specs$name, ".pdf"), paste0(tables, ".csv")))
+  paths <- file.path(
+    check_string(dir, "dir"),
+    c(paste0(specs$name, ".pdf"), paste0(tables, ".csv"))
+  )
   prepare_folder(dir, paths, check_flag(overwrite, "overwrite"))
   if (is.null(simulation)) {
     simulation <- simulate_md_grid(paper_design(), reps, ...)
@@ -32,8 +41,12 @@ reproduce_paper <- function(dir, reps = 10000, ..., simulation = NULL, figures =
     fail("Give either {.arg simulation} or the settings for a new one.")
   }
   check_paper_simulation(simulation, specs)
-  for (i in seq_len(nrow(specs))) save_figure(paper_figure(simulation, specs[i, ]), paths[i])
-  for (i in seq_along(tables)) write_results(simulation[[tables[i]]], paths[nrow(specs) + i])
+  for (i in seq_len(nrow(specs))) {
+    save_figure(paper_figure(simulation, specs[i, ]), paths[i])
+  }
+  for (i in seq_along(tables)) {
+    write_results(simulation[[tables[i]]], paths[nrow(specs) + i])
+  }
   simulation$files <- paths
   invisible(simulation)
 }
@@ -53,14 +66,19 @@ paper_figures <- function() {
     data.frame(name = paste0("B", number, ".", seq_len(nrow(grid))), type = type, grid)
   }
   rbind(
-    section(1, "pp"), section(2, "level", c(0.001, 0.005, 0.01, 0.05), NA, NA),
-    section(3, "tail", c(0.01, 0.05)), section(4, "power", c(0.01, 0.05)), section(5, "bias")
+    section(1, "pp"),
+    section(2, "level", c(0.001, 0.005, 0.01, 0.05), NA, NA),
+    section(3, "tail", c(0.01, 0.05)),
+    section(4, "power", c(0.01, 0.05)),
+    section(5, "bias")
   )
 }
 
 choose_figures <- function(figures) {
   specs <- paper_figures()
-  if (is.null(figures)) return(specs)
+  if (is.null(figures)) {
+    return(specs)
+  }
   if (!is.character(figures) || length(figures) == 0 || !all(figures %in% specs$name)) {
     fail('{.arg figures} must be names from "B1.1" to "B5.8".')
   }
@@ -70,10 +88,13 @@ choose_figures <- function(figures) {
 prepare_folder <- function(dir, paths, overwrite) {
   existing <- basename(paths[file.exists(paths)])
   if (length(existing) > 0 && !overwrite) {
-    fail(c(
-      "{.file {dir}} already has {enumerate(utils::head(existing, 3), length(existing))}.",
-      i = "Use `overwrite = TRUE`, or another folder."
-    ), "file")
+    fail(
+      c(
+        "{.file {dir}} already has {enumerate(utils::head(existing, 3), length(existing))}.",
+        i = "Use `overwrite = TRUE`, or another folder."
+      ),
+      "file"
+    )
   }
   if (!dir.exists(dir)) writing(dir, dir.create(dir, recursive = TRUE))
 }
@@ -83,9 +104,12 @@ cell_ids <- function(table) {
 }
 
 check_paper_simulation <- function(simulation, specs) {
-  whole <- inherits(simulation, "qsw_simulation") && design_measure(simulation$design) == "MD" &&
+  whole <- inherits(simulation, "qsw_simulation") &&
+    design_measure(simulation$design) == "MD" &&
     setequal(cell_ids(paper_design()), cell_ids(simulation$design))
-  if (!whole) fail("{.arg simulation} must be a simulation of {.fn paper_design}.")
+  if (!whole) {
+    fail("{.arg simulation} must be a simulation of {.fn paper_design}.")
+  }
   simulated <- c(simulation$tests$method, simulation$estimators$method)
   lacking <- setdiff(unlist(paper_methods[specs$type]), simulated)
   if (length(lacking) > 0) fail("The figures need {.arg methods} to include {.val {lacking}}.")
@@ -93,8 +117,19 @@ check_paper_simulation <- function(simulation, specs) {
 
 paper_figure <- function(simulation, spec) {
   cells <- if (spec$type != "level") {
-    main_sizes <- if (spec$equal) 250 else if (spec$f == 0.5) 60 else 100
-    rlang::quo(.data$f == spec$f & .data$sigma2_t == spec$sigma2_t & .data$sigma2_c == 1 & .data$n <= !!main_sizes)
+    main_sizes <- if (spec$equal) {
+      250
+    } else if (spec$f == 0.5) {
+      60
+    } else {
+      100
+    }
+    rlang::quo(
+      .data$f == spec$f &
+        .data$sigma2_t == spec$sigma2_t &
+        .data$sigma2_c == 1 &
+        .data$n <= !!main_sizes
+    )
   } else if (spec$equal || spec$alpha == 0.05) {
     rlang::quo(.data$sigma2_c == 1)
   } else {
@@ -102,7 +137,11 @@ paper_figure <- function(simulation, spec) {
     rlang::quo(.data$sigma2_t == 1)
   }
   figure <- autoplot.qsw_simulation(
-    simulation, spec$type, spec$alpha, .data$equal == spec$equal & !!cells, paper_methods[[spec$type]]
+    simulation,
+    spec$type,
+    spec$alpha,
+    .data$equal == spec$equal & !!cells,
+    paper_methods[[spec$type]]
   )
   figure + ggplot2::labs(title = paste("Figure", spec$name))
 }

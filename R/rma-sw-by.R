@@ -16,15 +16,40 @@
 #' @examples
 #' rma_sw_by(normand1999, by = list(large = n1i > 50), threads = 1)
 #' @export
-rma_sw_by <- function(yi, vi, sei, weights, m1i, sd1i, n1i, m2i, sd2i, n2i, data, subset, slab,
-                      measure = "MD", by, method = "SDL", level = 95, threads = NULL,
-                      ai, bi, ci, di) {
+rma_sw_by <- function(
+  yi,
+  vi,
+  sei,
+  weights,
+  m1i,
+  sd1i,
+  n1i,
+  m2i,
+  sd2i,
+  n2i,
+  data,
+  subset,
+  slab,
+  measure = "MD",
+  by,
+  method = "SDL",
+  level = 95,
+  threads = NULL,
+  ai,
+  bi,
+  ci,
+  di
+) {
   check_supplied("by")
   options <- list(
-    method = check_estimator(method), level = check_level(level), threads = thread_count(threads)
+    method = check_estimator(method),
+    level = check_level(level),
+    threads = thread_count(threads)
   )
   input <- gather_studies(environment())
-  if (length(input$rows) == 0) fail("There are no studies to analyse.")
+  if (length(input$rows) == 0) {
+    fail("There are no studies to analyse.")
+  }
   keys <- lapply(group_keys(environment(), input), `[`, input$rows)
   groups <- number_groups(keys)
   first <- match(seq_len(max(groups)), groups)
@@ -33,7 +58,9 @@ rma_sw_by <- function(yi, vi, sei, weights, m1i, sd1i, n1i, m2i, sd2i, n2i, data
   parts <- lapply(kinds, function(chosen) fit_groups_of_a_kind(input, groups, chosen, options))
   fits <- stack_tables(lapply(parts, `[[`, "fits"))[order(unlist(kinds)), ]
   result <- list2DF(c(lapply(keys, `[`, first), fits))
-  if (!"measure" %in% names(result)) result$measure <- recorded
+  if (!"measure" %in% names(result)) {
+    result$measure <- recorded
+  }
   structure(result, omitted = stack_tables(lapply(parts, `[[`, "omitted")))
 }
 
@@ -41,9 +68,15 @@ group_keys <- function(frame, input) {
   written <- capture("by", frame)
   label <- rlang::quo_get_expr(written)
   keys <- as_keys(evaluate_arguments("by", frame, input$data)$by, label, input)
-  fits <- vapply(keys, function(key) is.atomic(key) && length(key) == input$size && !is.raw(key), NA)
+  fits <- vapply(
+    keys,
+    function(key) is.atomic(key) && length(key) == input$size && !is.raw(key),
+    NA
+  )
   if (length(keys) == 0 || !all(fits)) {
-    fail("{.arg by} must give a group for each of the {input$size} studies, or name columns of the data.")
+    fail(
+      "{.arg by} must give a group for each of the {input$size} studies, or name columns."
+    )
   }
   taken <- c("k", fit_column_names, "problem")
   stats::setNames(keys, make.unique(c(taken, names(keys)), "_")[-seq_along(taken)])
@@ -57,7 +90,9 @@ as_keys <- function(by, label, input) {
     by <- all.vars(by)
     if (!all(by %in% names(input$data))) fail("{.arg by} names a column that the data lack.")
   }
-  if (is.character(by) && !anyDuplicated(by) && all(by %in% names(input$data))) return(input$data[by])
+  if (is.character(by) && !anyDuplicated(by) && all(by %in% names(input$data))) {
+    return(input$data[by])
+  }
   parts <- if (is.list(by)) as.list(by) else list(by)
   written <- if (rlang::is_call(label, "list")) rlang::call_args(label) else list(label)
   names <- vapply(written, function(x) if (is.name(x)) as.character(x) else "group", "")
@@ -67,12 +102,18 @@ as_keys <- function(by, label, input) {
 
 # Each study's group, counted from 1.
 number_groups <- function(keys) {
-  Reduce(function(groups, key) {
-    codes <- if (is.factor(key)) as.integer(addNA(key)) else match(key, key)
-    combined <- (groups - 1) * as.double(max(codes)) + codes
-    if (max(combined) > length(key)) return(match(combined, sort(unique(combined))))
-    cumsum(tabulate(combined) > 0)[combined]
-  }, keys, 1L)
+  Reduce(
+    function(groups, key) {
+      codes <- if (is.factor(key)) as.integer(addNA(key)) else match(key, key)
+      combined <- (groups - 1) * as.double(max(codes)) + codes
+      if (max(combined) > length(key)) {
+        return(match(combined, sort(unique(combined))))
+      }
+      cumsum(tabulate(combined) > 0)[combined]
+    },
+    keys,
+    1L
+  )
 }
 
 #' Fits the groups numbered `chosen`, which share a measure
@@ -83,11 +124,20 @@ fit_groups_of_a_kind <- function(input, groups, chosen, options) {
   members <- order(groups, na.last = NA)
   input <- take_rows(input, members)
   groups <- groups[members]
-  if (is.null(input$notes[["measure"]])) return(fit_groups(input, groups, options))
+  if (is.null(input$notes[["measure"]])) {
+    return(fit_groups(input, groups, options))
+  }
   tryCatch(fit_groups(input, groups, options), qsw_error = function(error) {
-    problem <- gsub("\\s+", " ", cli::ansi_strip(paste(c(error$message, error$body), collapse = " ")))
+    problem <- gsub(
+      "\\s+",
+      " ",
+      cli::ansi_strip(paste(c(error$message, error$body), collapse = " "))
+    )
     mixed <- mixture_problems(input$notes, groups)
-    list(fits = unfitted(tabulate(groups), ifelse(is.na(mixed), problem, mixed)), omitted = none_omitted)
+    list(
+      fits = unfitted(tabulate(groups), ifelse(is.na(mixed), problem, mixed)),
+      omitted = none_omitted
+    )
   })
 }
 
@@ -116,7 +166,9 @@ fit_groups <- function(input, groups, options) {
   studies$columns <- rust_columns(studies$columns)
   settings <- fit_settings(studies, options$method, options$level, options$threads)
   result <- from_rust(rs_fit_groups(for_rust(studies), as.double(fits$k[sound]), settings))
-  if (any(sound)) fits[sound, -1] <- fit_columns(result, studies)
+  if (any(sound)) {
+    fits[sound, -1] <- fit_columns(result, studies)
+  }
   list(fits = fits, omitted = omitted)
 }
 

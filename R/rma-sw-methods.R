@@ -74,15 +74,21 @@ confint.rma_sw <- function(object, parm, level = object$level, ...) {
 #' @rdname rma_sw_methods
 #' @export
 predict.rma_sw <- function(object, level = object$level, transf = NULL, ...) {
-  if (!is.null(transf) && !is.function(transf)) fail("{.arg transf} must be a function.")
+  if (!is.null(transf) && !is.function(transf)) {
+    fail("{.arg transf} must be a function.")
+  }
   transf <- transf %||% identity
   critical <- from_rust(rs_t_critical(miss_rate(check_level(level)), object$k - 1))$value
   limits <- function(se) range(transf(object$beta + c(-1, 1) * critical * se))
   confidence <- limits(object$se)
   prediction <- limits(sqrt(object$se^2 + object$tau2))
   data.frame(
-    pred = transf(object$beta), se = if (identical(transf, identity)) object$se else NA_real_,
-    ci.lb = confidence[1], ci.ub = confidence[2], pi.lb = prediction[1], pi.ub = prediction[2]
+    pred = transf(object$beta),
+    se = if (identical(transf, identity)) object$se else NA_real_,
+    ci.lb = confidence[1],
+    ci.ub = confidence[2],
+    pi.lb = prediction[1],
+    pi.ub = prediction[2]
   )
 }
 
@@ -100,8 +106,13 @@ generics::glance
 tidy.rma_sw <- function(x, conf.int = TRUE, conf.level = x$level, exponentiate = FALSE, ...) {
   overall <- predict(x, conf.level, if (check_flag(exponentiate, "exponentiate")) exp)
   table <- data.frame(
-    term = "overall", estimate = overall$pred, std.error = x$se, statistic = x$beta / x$se,
-    p.value = x$pval, conf.low = overall$ci.lb, conf.high = overall$ci.ub
+    term = "overall",
+    estimate = overall$pred,
+    std.error = x$se,
+    statistic = x$beta / x$se,
+    p.value = x$pval,
+    conf.low = overall$ci.lb,
+    conf.high = overall$ci.ub
   )
   if (check_flag(conf.int, "conf.int")) table else table[1:5]
 }
@@ -111,8 +122,14 @@ tidy.rma_sw <- function(x, conf.int = TRUE, conf.level = x$level, exponentiate =
 #' @export
 glance.rma_sw <- function(x, ...) {
   data.frame(
-    i.squared = x$I2, h.squared = x$H2, tau.squared = x$tau2, tau.squared.se = x$se.tau2,
-    q.statistic = x$QE, q.p.value = x$QEp, df.residual = x$k - 1L, nobs = x$k
+    i.squared = x$I2,
+    h.squared = x$H2,
+    tau.squared = x$tau2,
+    tau.squared.se = x$se.tau2,
+    q.statistic = x$QE,
+    q.p.value = x$QEp,
+    df.residual = x$k - 1L,
+    nobs = x$k
   )
 }
 
@@ -135,22 +152,32 @@ as_rma <- function(fit) {
   check_fit(fit)
   need_package("metafor", "as_rma()")
   studies <- data.frame(
-    yi = fit$yi, vi = from_rust(rs_effects(for_rust(fit$studies)))$pooling_vi,
-    weights = fit$weights, slab = fit$slab
+    yi = fit$yi,
+    vi = from_rust(rs_effects(for_rust(fit$studies)))$pooling_vi,
+    weights = fit$weights,
+    slab = fit$slab
   )
   sizes <- fit$studies$columns[["n1i"]] + fit$studies$columns[["n2i"]]
   attributes(studies$yi) <- list(measure = fit$measure, ni = if (length(sizes) > 0) sizes)
   call <- rlang::expr(metafor::rma(
-    yi, vi, weights = weights, slab = slab, data = !!studies, method = "GENQ", test = "t",
+    yi,
+    vi,
+    weights = weights,
+    slab = slab,
+    data = !!studies,
+    method = "GENQ",
+    test = "t",
     level = !!fit$level
   ))
-  if (fit$method != "SDL" || fit$measure == "OR") call$tau2 <- fit$tau2
+  if (fit$method != "SDL" || fit$measure == "OR") {
+    call$tau2 <- fit$tau2
+  }
   eval(call)
 }
 
 utils::globalVariables(c("yi", "vi", "slab"))
 
-#' @exportS3Method metafor::leave1out
-leave1out.rma_sw <- function(x, ...) {
+#' @rawNamespace S3method(metafor::leave1out, rma_sw, leave1out_method)
+leave1out_method <- function(x, ...) {
   leave_one_out(x, ...)
 }

@@ -3,18 +3,35 @@
 print.rma_sw <- function(x, digits = 4, ...) {
   weighting <- if (is.null(x$studies$columns[["weights"]])) "sample-size" else "the given"
   cat(
-    "\nRandom-Effects Model with ", weighting, " weights (k = ", x$k, "; tau^2 estimator: ",
-    x$method, ")\nEffects: ", measures[[x$measure]]$name, "\n\n",
+    "\nRandom-Effects Model with ",
+    weighting,
+    " weights (k = ",
+    x$k,
+    "; tau^2 estimator: ",
+    x$method,
+    ")\nEffects: ",
+    measures[[x$measure]]$name,
+    "\n\n",
     sep = ""
   )
   print_heterogeneity(x, digits)
   cat(
-    "\nTest for Heterogeneity (", x$test, ": ", test_names[[x$test]], "):\n",
-    "Q_SW = ", format_number(x$QE, digits), ", p-val ", p_clause(x$QEp), "\n\nModel Results:\n",
+    "\nTest for Heterogeneity (",
+    x$test,
+    ": ",
+    test_names[[x$test]],
+    "):\n",
+    "Q_SW = ",
+    format_number(x$QE, digits),
+    ", p-val ",
+    p_clause(x$QEp),
+    "\n\nModel Results:\n",
     sep = ""
   )
   print_overall(x, digits)
-  if (nrow(x$omitted) > 0) cat("\nStudies left out: ", nrow(x$omitted), " (see $omitted)\n", sep = "")
+  if (nrow(x$omitted) > 0) {
+    cat("\nStudies left out: ", nrow(x$omitted), " (see $omitted)\n", sep = "")
+  }
   invisible(x)
 }
 
@@ -30,8 +47,10 @@ print_heterogeneity <- function(fit, digits) {
   random <- confint(fit)$random
   table <- list(
     c(
-      "tau^2 (between-study variance)", "tau   (its square root)",
-      "I^2   (% of total variability)", "H^2   (total / sampling variability)"
+      "tau^2 (between-study variance)",
+      "tau   (its square root)",
+      "I^2   (% of total variability)",
+      "H^2   (total / sampling variability)"
     ),
     format_number(random[, 1], digits),
     format_interval(random[, 2], random[, 3], digits = digits)
@@ -41,20 +60,42 @@ print_heterogeneity <- function(fit, digits) {
 
 print_overall <- function(fit, digits) {
   number <- function(x) format_number(x, digits)
-  print_columns(left = 0, list(
-    estimate = number(fit$beta), se = number(fit$se), tval = number(fit$beta / fit$se),
-    df = fit$k - 1, pval = format_p(fit$pval), ci.lb = number(fit$ci.lb), ci.ub = number(fit$ci.ub)
-  ))
+  print_columns(
+    left = 0,
+    list(
+      estimate = number(fit$beta),
+      se = number(fit$se),
+      tval = number(fit$beta / fit$se),
+      df = fit$k - 1,
+      pval = format_p(fit$pval),
+      ci.lb = number(fit$ci.lb),
+      ci.ub = number(fit$ci.ub)
+    )
+  )
   spec <- measures[[fit$measure]]
   shown <- predict(fit, transf = if (spec$ratio) exp)
   cat("\n")
   if (spec$ratio) {
     interval <- format_interval(shown$ci.lb, shown$ci.ub, number)
-    cat(spec$unit, ": ", number(shown$pred), ", ", interval_heading(fit), " ", interval, "\n", sep = "")
+    cat(
+      spec$unit,
+      ": ",
+      number(shown$pred),
+      ", ",
+      interval_heading(fit),
+      " ",
+      interval,
+      "\n",
+      sep = ""
+    )
   }
   cat(
-    format(fit$level), "% prediction interval", if (spec$ratio) paste(" for the", tolower(spec$unit)),
-    ": ", format_interval(shown$pi.lb, shown$pi.ub, number), "\n",
+    format(fit$level),
+    "% prediction interval",
+    if (spec$ratio) paste(" for the", tolower(spec$unit)),
+    ": ",
+    format_interval(shown$pi.lb, shown$pi.ub, number),
+    "\n",
     sep = ""
   )
 }
@@ -69,13 +110,24 @@ summary.rma_sw <- function(object, ...) {
 print.summary.rma_sw <- function(x, digits = 4, ...) {
   print.rma_sw(x, digits)
   tests <- x$tests
-  print_comparison("All Tests for Heterogeneity", tests, test_names, list(
-    statistic = paste(statistic_names[tests$method], "=", format_number(tests$statistic, digits)),
-    pval = format_p(tests$p.value)
-  ))
-  print_comparison("All Estimators of tau^2", x$estimators, estimator_names, list(
-    `tau^2` = format_number(x$estimators$tau2, digits), se = format_number(x$estimators$se.tau2, digits)
-  ))
+  print_comparison(
+    "All Tests for Heterogeneity",
+    tests,
+    test_names,
+    list(
+      statistic = paste(statistic_names[tests$method], "=", format_number(tests$statistic, digits)),
+      pval = format_p(tests$p.value)
+    )
+  )
+  print_comparison(
+    "All Estimators of tau^2",
+    x$estimators,
+    estimator_names,
+    list(
+      `tau^2` = format_number(x$estimators$tau2, digits),
+      se = format_number(x$estimators$se.tau2, digits)
+    )
+  )
   if (nrow(x$omitted) > 0) {
     cat("\nStudies Left Out:\n")
     print_columns(x$omitted, left = 3)
@@ -86,9 +138,17 @@ print.summary.rma_sw <- function(x, digits = 4, ...) {
 print_comparison <- function(heading, methods, descriptions, figures) {
   cat("\n", heading, ":\n", sep = "")
   failed <- !is.na(methods$problem)
-  table <- c(list(method = methods$method, descriptions[methods$method]), lapply(figures, replace, failed, "-"))
+  table <- c(
+    list(method = methods$method, descriptions[methods$method]),
+    lapply(figures, replace, failed, "-")
+  )
   print_columns(table, left = 2)
   for (problem in unique(methods$problem[failed])) {
-    print_wrapped("Not run (", toString(methods$method[methods$problem %in% problem]), "): ", problem)
+    print_wrapped(
+      "Not run (",
+      toString(methods$method[methods$problem %in% problem]),
+      "): ",
+      problem
+    )
   }
 }

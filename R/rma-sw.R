@@ -31,8 +31,28 @@
 #' fit
 #' summary(fit)
 #' @export
-rma_sw <- function(yi, vi, sei, weights, m1i, sd1i, n1i, m2i, sd2i, n2i, data, subset, slab,
-                   measure = "MD", method = "SDL", level = 95, ai, bi, ci, di) {
+rma_sw <- function(
+  yi,
+  vi,
+  sei,
+  weights,
+  m1i,
+  sd1i,
+  n1i,
+  m2i,
+  sd2i,
+  n2i,
+  data,
+  subset,
+  slab,
+  measure = "MD",
+  method = "SDL",
+  level = 95,
+  ai,
+  bi,
+  ci,
+  di
+) {
   method <- check_estimator(method)
   level <- check_level(level)
   studies <- resolve_studies(environment())
@@ -40,15 +60,36 @@ rma_sw <- function(yi, vi, sei, weights, m1i, sd1i, n1i, m2i, sd2i, n2i, data, s
   test <- default_test(studies$measure)
   warn_missing_moments(studies, test)
   k <- length(studies$rows)
-  result <- from_rust(rs_fit_groups(for_rust(studies), as.double(k), fit_settings(studies, method, level)))
+  result <- from_rust(rs_fit_groups(
+    for_rust(studies),
+    as.double(k),
+    fit_settings(studies, method, level)
+  ))
   from_rust(list(error = result$errors[1][[1]]), studies)
   effects <- from_rust(rs_effects(for_rust(studies)))
-  structure(c(result$fits, list(
-    k = k, yi = effects$yi, vi = effects$vi, weights = effects$weights, slab = study_labels(studies),
-    tests = compare_tests(studies), estimators = compare_estimators(studies),
-    omitted = omitted_studies(studies), measure = studies$measure, method = method, test = test,
-    level = level, call = match.call(), studies = studies, format = format_version
-  )), class = "rma_sw")
+  structure(
+    c(
+      result$fits,
+      list(
+        k = k,
+        yi = effects$yi,
+        vi = effects$vi,
+        weights = effects$weights,
+        slab = study_labels(studies),
+        tests = compare_tests(studies),
+        estimators = compare_estimators(studies),
+        omitted = omitted_studies(studies),
+        measure = studies$measure,
+        method = method,
+        test = test,
+        level = level,
+        call = match.call(),
+        studies = studies,
+        format = format_version
+      )
+    ),
+    class = "rma_sw"
+  )
 }
 
 fit_settings <- function(studies, method, level, threads = 1) {
@@ -64,7 +105,12 @@ compare_tests <- function(studies) {
 
 compare_estimators <- function(studies) {
   run <- function(method) rs_estimate(for_rust(studies), method)
-  compare_methods(studies, measures[[studies$measure]]$estimators, run, c(tau2 = "tau2", se.tau2 = "se"))
+  compare_methods(
+    studies,
+    measures[[studies$measure]]$estimators,
+    run,
+    c(tau2 = "tau2", se.tau2 = "se")
+  )
 }
 
 #' A row for each method, with its results or the reason why it has none
@@ -75,8 +121,12 @@ compare_methods <- function(studies, methods, run, fields) {
   stack_tables(lapply(methods, function(method) {
     problem <- method_obstacle(method, studies$measure, studies$columns)
     result <- if (is.null(problem)) run(method)
-    if (identical(result$error$kind, "interrupted")) from_rust(result)
-    if (!is.null(result$error)) problem <- rust_problem(result$error, studies)
+    if (identical(result$error$kind, "interrupted")) {
+      from_rust(result)
+    }
+    if (!is.null(result$error)) {
+      problem <- rust_problem(result$error, studies)
+    }
     values <- lapply(fields, function(field) result[[field]] %||% NA_real_)
     c(list(method = method), values, list(problem = problem %||% NA_character_))
   }))
@@ -96,14 +146,26 @@ compare_methods <- function(studies, methods, run, fields) {
 #' @export
 leave_one_out <- function(fit, threads = NULL) {
   check_fit(fit)
-  if (fit$k < 3 || fit$k > 2e4) fail("{.arg fit} must have from 3 to 20,000 studies, not {fit$k}.")
+  if (fit$k < 3 || fit$k > 2e4) {
+    fail("{.arg fit} must have from 3 to 20,000 studies, not {fit$k}.")
+  }
   settings <- fit_settings(fit$studies, fit$method, fit$level, thread_count(threads))
   result <- from_rust(rs_fit_leaving_out(for_rust(fit$studies), as.double(fit$k), settings))
   list2DF(c(list(study = fit$slab, k = rep(fit$k - 1L, fit$k)), fit_columns(result, fit$studies)))
 }
 
 fit_column_names <- c(
-  "beta", "se", "ci.lb", "ci.ub", "pval", "tau2", "tau2.lb", "tau2.ub", "I2", "QE", "QEp"
+  "beta",
+  "se",
+  "ci.lb",
+  "ci.ub",
+  "pval",
+  "tau2",
+  "tau2.lb",
+  "tau2.ub",
+  "I2",
+  "QE",
+  "QEp"
 )
 
 fit_columns <- function(result, studies) {

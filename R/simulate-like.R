@@ -36,10 +36,19 @@ simulate_like <- function(fit, tau2 = NULL, variances = "pooled", reps = 10000, 
     fail("{.arg fit} must be of two-arm studies with sample-size weights.", "method")
   }
   tau2 <- tau2 %||% if (fit$tau2 > 0) fit$tau2 else stats::median(fit$vi)
-  design <- do.call(md_design, c(spec$population(fit, pooled), list(
-    k = fit$k, n_t = list(round(columns$n1i)), n_c = list(round(columns$n2i)),
-    tau2 = sort(unique(c(0, check_numbers(tau2, "tau2", 0)))), measure = fit$measure
-  )))
+  design <- do.call(
+    md_design,
+    c(
+      spec$population(fit, pooled),
+      list(
+        k = fit$k,
+        n_t = list(round(columns$n1i)),
+        n_c = list(round(columns$n2i)),
+        tau2 = sort(unique(c(0, check_numbers(tau2, "tau2", 0)))),
+        measure = fit$measure
+      )
+    )
+  )
   simulation <- simulate_md_grid(design, reps, alpha = alpha, ...)
   simulation[c("alpha", "variances")] <- list(alpha, variances)
   structure(simulation, class = c("qsw_like", class(simulation)))
@@ -57,20 +66,37 @@ variances_like <- function(studies, pooled) {
 risks_like <- function(studies, pooled) {
   events <- studies$columns$ci
   size <- studies$columns$n2i
-  list(risk_c = if (pooled) (sum(events) + 0.5) / (sum(size) + 1) else list((events + 0.5) / (size + 1)))
+  list(
+    risk_c = if (pooled) {
+      (sum(events) + 0.5) / (sum(size) + 1)
+    } else {
+      list((events + 0.5) / (size + 1))
+    }
+  )
 }
 
 #' @export
 print.qsw_like <- function(x, ...) {
   design <- x$design
   print_wrapped(
-    "Simulation of ", design$k[1], " studies with your arm sizes (", format_count(x$reps),
-    " replicates, seed ", format_plain(x$seed, 16), "). ", assumption(x)
+    "Simulation of ",
+    design$k[1],
+    " studies with your arm sizes (",
+    format_count(x$reps),
+    " replicates, seed ",
+    format_plain(x$seed, 16),
+    "). ",
+    assumption(x)
   )
   headings <- paste("tau^2 =", format_number(design$tau2, 3))
   tests <- test_rows(x, "zero", at_level(x, x$alpha))
-  print_by_tau2(paste("Rejection rate at a nominal", x$alpha), tests, "rate", format_rate,
-                paste(c("level,", rep("power,", nrow(design) - 1)), headings))
+  print_by_tau2(
+    paste("Rejection rate at a nominal", x$alpha),
+    tests,
+    "rate",
+    format_rate,
+    paste(c("level,", rep("power,", nrow(design) - 1)), headings)
+  )
   print_by_tau2("Bias in tau^2", x$estimators, "bias", format_number, headings)
   cat("\nMonte Carlo standard errors are in parentheses.\n")
   cat("Compare power only between tests that hold their level.\n")
@@ -80,25 +106,41 @@ print.qsw_like <- function(x, ...) {
 assumption <- function(simulation) {
   pooled <- simulation$variances == "pooled"
   effect <- format_number(simulation$design$theta[1] %||% 0, 3)
-  switch(design_measure(simulation$design),
-    MD = paste("It assumes normal data, and that", if (pooled) {
-      'the true variances are the pooled ones of each arm; compare `variances = "observed"`.'
-    } else {
-      'the sample variances are the true ones, which overstates their spread; compare `variances = "pooled"`.'
-    }),
+  switch(
+    design_measure(simulation$design),
+    MD = paste(
+      "It assumes normal data, and that",
+      if (pooled) {
+        'the true variances are the pooled ones of each arm; compare `variances = "observed"`.'
+      } else {
+        "the sample variances are the true ones, which overstates their spread."
+      }
+    ),
     SMD = paste0("It assumes normal data with equal variances, and a true effect of ", effect, "."),
-    OR = paste0("It assumes the ", simulation$variances, " control risk, and a true log odds ratio of ", effect, ".")
+    OR = paste0(
+      "It assumes the ",
+      simulation$variances,
+      " control risk, and a true log odds ratio of ",
+      effect,
+      "."
+    )
   )
 }
 
 print_by_tau2 <- function(title, table, value, format, headings) {
-  if (nrow(table) == 0) return(invisible())
+  if (nrow(table) == 0) {
+    return(invisible())
+  }
   methods <- unique(table$method)
-  text <- matrix(paste0(format(table[[value]], 3), " (", format_number(table$mcse, 1), ")"), length(methods))
+  text <- matrix(
+    paste0(format(table[[value]], 3), " (", format_number(table$mcse, 1), ")"),
+    length(methods)
+  )
   failures <- rowSums(matrix(table$failures, length(methods)))
   cat("\n", title, ":\n", sep = "")
   print_columns(c(
-    list(method = methods), stats::setNames(split(text, col(text)), headings),
+    list(method = methods),
+    stats::setNames(split(text, col(text)), headings),
     if (any(failures > 0)) list(failures = format_count(failures))
   ))
 }

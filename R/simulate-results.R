@@ -4,13 +4,17 @@ new_simulation <- function(design, plan, cells, tallies, level) {
   figures <- from_rust(rs_summarise(plan, cells, tallies))
   levels <- length(plan$alpha)
   tests <- list(
-    method = rep(plan$tests, each = levels), reference = rep(plan$references, each = levels),
+    method = rep(plan$tests, each = levels),
+    reference = rep(plan$references, each = levels),
     alpha = rep(plan$alpha, length(plan$tests))
   )
   simulation <- list(
     tests = result_table(design, tests, figures$tests),
     estimators = result_table(design, list(method = plan$estimators), figures$estimators),
-    design = design, reps = plan$reps, seed = plan$seed, format = format_version
+    design = design,
+    reps = plan$reps,
+    seed = plan$seed,
+    format = format_version
   )
   if (!is.null(level)) {
     intervals <- list(parameter = c("tau2", "effect"), level = rep(level, 2))
@@ -24,7 +28,9 @@ new_simulation <- function(design, plan, cells, tallies, level) {
 #' @noRd
 result_table <- function(outer, inner, figures) {
   list2DF(c(
-    lapply(outer, rep, each = length(inner[[1]])), lapply(inner, rep, length(outer[[1]])), figures
+    lapply(outer, rep, each = length(inner[[1]])),
+    lapply(inner, rep, length(outer[[1]])),
+    figures
   ))
 }
 
@@ -36,11 +42,19 @@ kept_replicates <- function(plan, cells) {
     studies <- list(study = seq_along(cell$n_t), n1i = cell$n_t, n2i = cell$n_c)
     list(
       studies = result_table(index, studies, kept$studies),
-      tests = result_table(index, list(method = plan$tests, reference = plan$references), kept["p"]),
+      tests = result_table(
+        index,
+        list(method = plan$tests, reference = plan$references),
+        kept["p"]
+      ),
       estimators = result_table(index, list(method = plan$estimators), list(tau2 = kept$estimate))
     )
   })
-  sapply(names(tables[[1]]), function(name) stack_tables(lapply(tables, `[[`, name)), simplify = FALSE)
+  sapply(
+    names(tables[[1]]),
+    function(name) stack_tables(lapply(tables, `[[`, name)),
+    simplify = FALSE
+  )
 }
 
 # rbind() for many data frames with the same plain columns.
@@ -61,14 +75,20 @@ print.qsw_simulation <- function(x, ...) {
 summary.qsw_simulation <- function(object, alpha = 0.05, ...) {
   tests <- object$tests[object$tests$reference == "zero" & at_level(object, alpha), ]
   null <- tests[tests$tau2 == 0, ]
-  structure(list(
-    cells = nrow(object$design), reps = object$reps, seed = object$seed, alpha = alpha,
-    measure = design_measure(object$design),
-    level = ranges_by(null, "method", "rate"),
-    power = ranges_by(tests[tests$tau2 > 0, ], "method", "rate"),
-    bias = ranges_by(object$estimators, "method", "bias"),
-    coverage = ranges_by(object$coverage, "parameter", "coverage")
-  ), class = "summary.qsw_simulation")
+  structure(
+    list(
+      cells = nrow(object$design),
+      reps = object$reps,
+      seed = object$seed,
+      alpha = alpha,
+      measure = design_measure(object$design),
+      level = ranges_by(null, "method", "rate"),
+      power = ranges_by(tests[tests$tau2 > 0, ], "method", "rate"),
+      bias = ranges_by(object$estimators, "method", "bias"),
+      coverage = ranges_by(object$coverage, "parameter", "coverage")
+    ),
+    class = "summary.qsw_simulation"
+  )
 }
 
 # Which rows of the tests are at the nominal level `alpha`.
@@ -81,27 +101,40 @@ at_level <- function(simulation, alpha) {
 }
 
 ranges_by <- function(table, key, value) {
-  if (NROW(table) == 0) return(NULL)
+  if (NROW(table) == 0) {
+    return(NULL)
+  }
   parts <- split(table[c(value, "mcse", "failures")], factor(table[[key]], unique(table[[key]])))
-  figures <- vapply(parts, function(part) {
-    spread <- stats::quantile(part[[value]], c(0, 0.5, 1), na.rm = TRUE, names = FALSE)
-    c(spread, stats::median(part$mcse, na.rm = TRUE), sum(part$failures))
-  }, c(min = 0, median = 0, max = 0, mcse = 0, failures = 0))
+  figures <- vapply(
+    parts,
+    function(part) {
+      spread <- stats::quantile(part[[value]], c(0, 0.5, 1), na.rm = TRUE, names = FALSE)
+      c(spread, stats::median(part$mcse, na.rm = TRUE), sum(part$failures))
+    },
+    c(min = 0, median = 0, max = 0, mcse = 0, failures = 0)
+  )
   data.frame(stats::setNames(list(names(parts)), key), t(figures), row.names = NULL)
 }
 
 #' @export
 print.summary.qsw_simulation <- function(x, ...) {
   cat(
-    "Simulation of ", measures[[x$measure]]$name, ": ", format_count(x$cells),
-    if (x$cells == 1) " cell, " else " cells, ", format_count(x$reps), " replicates each, seed ",
-    format_plain(x$seed, 16), "\n",
+    "Simulation of ",
+    measures[[x$measure]]$name,
+    ": ",
+    format_count(x$cells),
+    if (x$cells == 1) " cell, " else " cells, ",
+    format_count(x$reps),
+    " replicates each, seed ",
+    format_plain(x$seed, 16),
+    "\n",
     sep = ""
   )
   headings <- c(
     level = paste("Level at a nominal", x$alpha, "over the cells with tau^2 = 0"),
     power = paste("Power at a nominal", x$alpha, "over the cells with tau^2 > 0"),
-    bias = "Bias in tau^2", coverage = "Coverage"
+    bias = "Bias in tau^2",
+    coverage = "Coverage"
   )
   for (part in names(headings)[lengths(x[names(headings)]) > 0]) {
     table <- x[[part]]
@@ -121,7 +154,12 @@ format_rate <- function(x, digits = 3) {
 #' @param row.names,optional Unused.
 #' @param what String: `"tests"`, `"estimators"` or `"coverage"`.
 #' @export
-as.data.frame.qsw_simulation <- function(x, row.names = NULL, optional = FALSE, ...,
-                                         what = "tests") {
+as.data.frame.qsw_simulation <- function(
+  x,
+  row.names = NULL,
+  optional = FALSE,
+  ...,
+  what = "tests"
+) {
   x[[check_choice(what, intersect(c("tests", "estimators", "coverage"), names(x)), "what")]]
 }

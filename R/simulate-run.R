@@ -8,12 +8,20 @@ run_cells <- function(plan, cells, threads, store, progress) {
   keys <- from_rust(rs_cell_keys(cells))$keys
   distinct <- !duplicated(keys)
   run <- rlang::env(
-    plan = plan, cells = cells[distinct], keys = keys[distinct], store = store,
-    tallies = store$load(keys[distinct]), costs = cell_costs(cells[distinct])
+    plan = plan,
+    cells = cells[distinct],
+    keys = keys[distinct],
+    store = store,
+    tallies = store$load(keys[distinct]),
+    costs = cell_costs(cells[distinct])
   )
   pending <- unfinished(run)
-  if (progress && length(pending) > 0) run$bar <- start_progress(sum(run$costs[pending]) * plan$reps)
-  if (has_workers()) run_on_workers(run, pending, threads)
+  if (progress && length(pending) > 0) {
+    run$bar <- start_progress(sum(run$costs[pending]) * plan$reps)
+  }
+  if (has_workers()) {
+    run_on_workers(run, pending, threads)
+  }
   advance_cells(plan, run$cells, unfinished(run), thread_count(threads), function(at, tallies) {
     record_tallies(run, at, tallies)
   })
@@ -56,6 +64,8 @@ record_tallies <- function(run, at, tallies) {
   done <- replicates_done(tallies)
   gained <- sum(run$costs[at] * (done - replicates_done(run$tallies[at])))
   run$tallies[at] <- tallies
-  for (cell in at[done == run$plan$reps]) run$store$save(run$keys[cell], run$tallies[[cell]])
+  for (cell in at[done == run$plan$reps]) {
+    run$store$save(run$keys[cell], run$tallies[[cell]])
+  }
   if (!is.null(run$bar)) cli::cli_progress_update(gained, id = run$bar)
 }

@@ -12,7 +12,8 @@ run_on_workers <- function(run, pending, threads) {
   workers <- min(future::nbrOfWorkers(), 200)
   jobs <- rlang::env(
     queue = split_into_chunks(pending, run$costs[pending] * run$plan$reps, workers),
-    active = list(), errors = character()
+    active = list(),
+    errors = character()
   )
   threads <- thread_count(threads %||% 1)
   repeat {
@@ -26,10 +27,13 @@ run_on_workers <- function(run, pending, threads) {
     }
   }
   if (length(jobs$errors) > 0) {
-    caution(c(
-      "A worker failed, and its cells are run again. The results are not affected.",
-      i = "{jobs$errors[1]}"
-    ), "worker")
+    caution(
+      c(
+        "A worker failed, and its cells are run again. The results are not affected.",
+        i = "{jobs$errors[1]}"
+      ),
+      "worker"
+    )
   }
 }
 
@@ -58,8 +62,13 @@ submit_chunk <- function(jobs, run, threads) {
 collect_chunk <- function(jobs, run) {
   for (i in seq_along(jobs$active)) {
     job <- jobs$active[[i]]
-    result <- tryCatch(if (future::resolved(job$future)) future::value(job$future), error = identity)
-    if (is.null(result)) next
+    result <- tryCatch(
+      if (future::resolved(job$future)) future::value(job$future),
+      error = identity
+    )
+    if (is.null(result)) {
+      next
+    }
     jobs$active <- jobs$active[-i]
     if (inherits(result, "error")) {
       jobs$errors <- c(jobs$errors, conditionMessage(result))

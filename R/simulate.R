@@ -67,10 +67,20 @@
 #' simulation
 #' subset(simulation$tests, alpha == 0.05 & tau2 == 0 & reference == "zero")
 #' @export
-simulate_md_grid <- function(design = paper_design(), reps = 10000, seed = NULL, threads = NULL,
-                             checkpoint = NULL, ..., methods = NULL, alpha = NULL,
-                             coverage = FALSE, level = 95, keep = FALSE,
-                             progress = interactive() || isatty(stderr())) {
+simulate_md_grid <- function(
+  design = paper_design(),
+  reps = 10000,
+  seed = NULL,
+  threads = NULL,
+  checkpoint = NULL,
+  ...,
+  methods = NULL,
+  alpha = NULL,
+  coverage = FALSE,
+  level = 95,
+  keep = FALSE,
+  progress = interactive() || isatty(stderr())
+) {
   check_no_dots(...)
   design <- complete_design(design)
   cells <- design_cells(design)
@@ -83,13 +93,30 @@ simulate_md_grid <- function(design = paper_design(), reps = 10000, seed = NULL,
   plan$seed <- choose_seed(seed, folder)
   tallies <- run_cells(plan, cells, threads, open_checkpoint(folder, plan), progress)
   simulation <- new_simulation(design, plan, cells, tallies, level)
-  if (keep) simulation$replicates <- kept_replicates(plan, cells)
+  if (keep) {
+    simulation$replicates <- kept_replicates(plan, cells)
+  }
   simulation
 }
 
 paper_levels <- c(
-  0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975, 0.99, 0.995,
-  0.9975, 0.999
+  0.001,
+  0.0025,
+  0.005,
+  0.01,
+  0.025,
+  0.05,
+  0.1,
+  0.25,
+  0.5,
+  0.75,
+  0.9,
+  0.95,
+  0.975,
+  0.99,
+  0.995,
+  0.9975,
+  0.999
 )
 
 #' What Rust computes from each replicate
@@ -103,15 +130,22 @@ simulation_plan <- function(measure, reps, methods, alpha, level) {
   tests <- intersect(tests, methods)
   forms <- ifelse(tests %in% tests_of_zero_only, 1, 2)
   list(
-    tests = rep(tests, forms), references = c("zero", "true")[sequence(forms)],
-    estimators = intersect(estimators, methods), alpha = nominal_levels(alpha),
-    interval_alpha = miss_rate(level), reps = check_number(reps, "reps", 1, 1e12, whole = TRUE)
+    tests = rep(tests, forms),
+    references = c("zero", "true")[sequence(forms)],
+    estimators = intersect(estimators, methods),
+    alpha = nominal_levels(alpha),
+    interval_alpha = miss_rate(level),
+    reps = check_number(reps, "reps", 1, 1e12, whole = TRUE)
   )
 }
 
 check_methods <- function(methods, available) {
-  if (is.null(methods)) return(available)
-  if (is.character(methods)) methods[methods %in% "PM"] <- "MP"
+  if (is.null(methods)) {
+    return(available)
+  }
+  if (is.character(methods)) {
+    methods[methods %in% "PM"] <- "MP"
+  }
   if (!is.character(methods) || length(methods) == 0 || !all(methods %in% available)) {
     fail("{.arg methods} must be some of {.val {available}}.")
   }
@@ -119,8 +153,12 @@ check_methods <- function(methods, available) {
 }
 
 nominal_levels <- function(alpha) {
-  if (is.null(alpha)) return(paper_levels)
-  if (length(alpha) > 1000) fail("{.arg alpha} has more than the limit of 1,000 levels.")
+  if (is.null(alpha)) {
+    return(paper_levels)
+  }
+  if (length(alpha) > 1000) {
+    fail("{.arg alpha} has more than the limit of 1,000 levels.")
+  }
   sort(unique(c(paper_levels, signif(check_numbers(alpha, "alpha", 1e-300, 1), 14))))
 }
 
@@ -134,11 +172,15 @@ check_result_size <- function(design, plan, keep) {
 }
 
 choose_seed <- function(seed, folder) {
-  if (!is.null(seed)) return(check_number(seed, "seed", -2^53, 2^53, whole = TRUE))
+  if (!is.null(seed)) {
+    return(check_number(seed, "seed", -2^53, 2^53, whole = TRUE))
+  }
   state <- globalenv()$.Random.seed
   untouched <- is.null(state) || identical(list(folder, state), the$last_draw)
   saved <- if (!is.null(folder) && untouched) read_manifest(folder)$plan$seed
-  if (!is.null(saved)) return(saved)
+  if (!is.null(saved)) {
+    return(saved)
+  }
   seed <- as.double(sample.int(.Machine$integer.max, 1))
   the$last_draw <- list(folder, globalenv()$.Random.seed)
   seed

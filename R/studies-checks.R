@@ -6,7 +6,9 @@ most_variance <- 1e200
 most_weight <- 1e50
 
 check_study_count <- function(count, arg) {
-  if (count > most_studies) fail("{.arg {arg}} has more than the limit of 5,000,000 studies.")
+  if (count > most_studies) {
+    fail("{.arg {arg}} has more than the limit of 5,000,000 studies.")
+  }
   count
 }
 
@@ -20,7 +22,21 @@ fault <- function(bad, arg, rule) {
 describe_fault <- function(fault, studies, which = fault$which) {
   value <- format(studies$columns[[fault$arg]][which[1]])
   verb <- if (length(which) == 1) paste("is", value) else "is not"
-  paste0("`", fault$arg, "` must ", fault$rule, ", but ", verb, " for ", name_studies(studies, which), ".")
+  paste0(
+    "`",
+    fault$arg,
+    "` must ",
+    fault$rule,
+    ", but ",
+    verb,
+    " for ",
+    name_studies(studies, which),
+    "."
+  )
+}
+
+raise_first <- function(faults, studies) {
+  if (length(faults) > 0) fail("{describe_fault(faults[[1]], studies)}")
 }
 
 study_faults <- function(studies) {
@@ -32,14 +48,26 @@ common_faults <- function(columns) {
   faults <- NULL
   for (name in names(columns)) {
     x <- columns[[name]]
-    if (is_plainly_valid(x, name)) next
-    faults <- c(faults, fault(is.infinite(x), name, "be finite"), switch(name,
-      yi = , m1i = , m2i = fault(abs(x) > most_magnitude, name, "be within 1e100 of zero"),
-      sei = , sd1i = , sd2i = spread_faults(x, name, most_magnitude),
-      vi = spread_faults(x, name, most_variance),
-      n1i = , n2i = size_faults(x, name, if (is.null(columns[["sd1i"]])) 1 else 2),
-      weights = weight_faults(x)
-    ))
+    if (is_plainly_valid(x, name)) {
+      next
+    }
+    faults <- c(
+      faults,
+      fault(is.infinite(x), name, "be finite"),
+      switch(
+        name,
+        yi = ,
+        m1i = ,
+        m2i = fault(abs(x) > most_magnitude, name, "be within 1e100 of zero"),
+        sei = ,
+        sd1i = ,
+        sd2i = spread_faults(x, name, most_magnitude),
+        vi = spread_faults(x, name, most_variance),
+        n1i = ,
+        n2i = size_faults(x, name, if (is.null(columns[["sd1i"]])) 1 else 2),
+        weights = weight_faults(x)
+      )
+    )
   }
   faults
 }
@@ -73,7 +101,9 @@ weight_faults <- function(x) {
 
 smd_faults <- function(columns) {
   small <- fault(
-    columns$n1i + columns$n2i < 5, "n1i", "add up with `n2i` to at least 5, for g to have a variance"
+    columns$n1i + columns$n2i < 5,
+    "n1i",
+    "add up with `n2i` to at least 5, for g to have a variance"
   )
   if (is.null(columns[["sd1i"]])) {
     return(c(small, fault(abs(columns$yi) > 1e6, "yi", "be within 1e6 of zero")))
@@ -105,22 +135,33 @@ count_faults <- function(columns) {
 warn_fractional_sizes <- function(studies) {
   n1 <- studies$columns[["n1i"]]
   n2 <- studies$columns[["n2i"]]
-  if (is.null(n1) || all(n1 == floor(n1), n2 == floor(n2))) return(invisible())
+  if (is.null(n1) || all(n1 == floor(n1), n2 == floor(n2))) {
+    return(invisible())
+  }
   odd <- list(n1i = n1 != floor(n1), n2i = n2 != floor(n2))
-  caution(paste(
-    "Sample sizes ({name_arguments(names(Filter(any, odd)))}) are not whole numbers for",
-    "{name_studies(studies, which(odd$n1i | odd$n2i))}."
-  ), "sizes")
+  caution(
+    "Sample sizes ({columns}) are not whole numbers for {named}.",
+    "sizes",
+    columns = name_arguments(names(Filter(any, odd))),
+    named = name_studies(studies, which(odd$n1i | odd$n2i))
+  )
 }
-
 
 warn_missing_moments <- function(studies, test) {
   least <- measures[[studies$model]]$least_size[[test]]
-  if (is.null(least)) return(invisible())
+  if (is.null(least)) {
+    return(invisible())
+  }
   small <- which(studies$columns$n1i + studies$columns$n2i < least)
-  if (length(small) == 0) return(invisible())
-  caution(c(
-    "With under {least} participants, an effect lacks a moment that {test} needs: {name_studies(studies, small)}.",
-    i = "That of a normal variable stands in for it."
-  ), "moments")
+  if (length(small) == 0) {
+    return(invisible())
+  }
+  caution(
+    c(
+      "With under {least} participants, an effect lacks a moment that {test} needs: {named}.",
+      i = "That of a normal variable stands in for it."
+    ),
+    "moments",
+    named = name_studies(studies, small)
+  )
 }

@@ -5,7 +5,9 @@
 #' @param groups Integer vector: the analysis that each study belongs to.
 #' @noRd
 omission_reasons <- function(studies, notes, groups = rep(1L, length(studies$rows))) {
-  if (!anyNA(studies$columns, recursive = TRUE) && is.null(notes[["applicability"]])) return(NULL)
+  if (!anyNA(studies$columns, recursive = TRUE) && is.null(notes[["applicability"]])) {
+    return(NULL)
+  }
   reasons <- rep(NA_character_, length(studies$rows))
   for (name in names(studies$columns)) {
     absent <- which(is.na(studies$columns[[name]]))
@@ -18,7 +20,9 @@ omission_reasons <- function(studies, notes, groups = rep(1L, length(studies$row
 
 # RevMan Web marks rows that count only in their subgroup, or only overall.
 counted_elsewhere <- function(notes, groups) {
-  if (is.null(notes[["applicability"]])) return(integer())
+  if (is.null(notes[["applicability"]])) {
+    return(integer())
+  }
   subgroup <- notes[["subgroup"]] %||% rep(NA, nrow(notes))
   in_one_subgroup <- !is.na(subgroup) & !groups %in% mixed_groups(subgroup, groups)
   which(notes$applicability == ifelse(in_one_subgroup, "OVERALL_ONLY", "SUBGROUP_ONLY"))
@@ -33,27 +37,39 @@ mixed_groups <- function(values, groups) {
 omitted_table <- function(studies, reasons) {
   left_out <- take_rows(studies, which(!is.na(reasons)))
   data.frame(
-    row = left_out$rows, study = study_labels(left_out),
+    row = left_out$rows,
+    study = study_labels(left_out),
     reason = as.character(reasons[!is.na(reasons)])
   )
 }
 
 warn_omitted <- function(studies, reasons) {
-  if (all(is.na(reasons))) return(invisible())
-  caution(c(
-    "Left out: {name_studies(studies, which(!is.na(reasons)), most = 30)}.",
-    i = "Reason: {paste(utils::head(unique(stats::na.omit(reasons)), 5), collapse = '; ')}."
-  ), "omitted")
+  if (all(is.na(reasons))) {
+    return(invisible())
+  }
+  caution(
+    c(
+      "Left out: {name_studies(studies, which(!is.na(reasons)), most = 30)}.",
+      i = "Reason: {paste(utils::head(unique(stats::na.omit(reasons)), 5), collapse = '; ')}."
+    ),
+    "omitted"
+  )
 }
 
 check_one_outcome <- function(input) {
   for (column in intersect(c("outcome", "measure"), names(input$notes))) {
     kinds <- unique(input$notes[[column]])
-    if (length(kinds) < 2) next
-    fail(c(
-      "The table holds {length(kinds)} {column}s: {enumerate(quote_text(utils::head(kinds, 6)), length(kinds))}.",
-      i = "Choose one with `subset = {column} == {encodeString(as.character(kinds[1]), quote = '\"')}`.",
-      i = "Or analyse each with `rma_sw_by(..., by = {column})`."
-    ))
+    if (length(kinds) < 2) {
+      next
+    }
+    fail(
+      c(
+        "The table holds {length(kinds)} {column}s: {listed}.",
+        i = "Choose one with `subset = {column} == {first}`.",
+        i = "Or analyse each with `rma_sw_by(..., by = {column})`."
+      ),
+      listed = enumerate(quote_text(utils::head(kinds, 6)), length(kinds)),
+      first = encodeString(as.character(kinds[1]), quote = '"')
+    )
   }
 }

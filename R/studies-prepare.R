@@ -13,7 +13,7 @@ prepare_studies <- function(input, weighted) {
     warn_omitted(studies, reasons)
     studies <- c(take_rows(studies, is.na(reasons)), list(omitted = omitted))
   }
-  for (fault in study_faults(studies)) fail("{describe_fault(fault, studies)}")
+  raise_first(study_faults(studies), studies)
   if (length(studies$rows) < 2) {
     fail(paste(
       "At least 2 complete studies are needed, but {.arg {names(studies$columns)[1]}} has",
@@ -26,6 +26,9 @@ prepare_studies <- function(input, weighted) {
 }
 
 select_columns <- function(input, weighted) {
+  if (!anyNA(match(c("vi", "sei"), names(input$columns)))) {
+    fail("Give {.arg vi} or {.arg sei}, not both.")
+  }
   measure <- choose_measure(input)
   form <- choose_form(input, measure, weighted)
   studies <- list(measure = measure, model = form$model, rows = input$rows, labels = input$labels)
@@ -35,7 +38,9 @@ select_columns <- function(input, weighted) {
 
 choose_measure <- function(input) {
   recorded <- input$recorded %||% input$notes[["measure"]][1]
-  if (!is.null(input$measure)) return(input$measure)
+  if (!is.null(input$measure)) {
+    return(input$measure)
+  }
   if (length(recorded) != 1 || is.na(recorded)) {
     only_counts <- !is.null(input$columns[["ai"]]) && !any(c("m1i", "yi") %in% names(input$columns))
     return(if (only_counts) "OR" else "MD")
@@ -54,23 +59,29 @@ choose_measure <- function(input) {
 #' @noRd
 choose_form <- function(input, measure, weighted) {
   present <- names(input$columns)
-  has <- function(needed) !anyNA(match(as_given(needed, present), present))
-  if (!anyNA(match(c("vi", "sei"), present))) fail("Give {.arg vi} or {.arg sei}, not both.")
+  has <- function(needed) length(needed) > 0 && !anyNA(match(as_given(needed, present), present))
+
   raw <- measures[[measure]]$raw
   has_effects <- has(c("yi", "vi")) && effects_have_measure(input, measure)
   use_raw <- has(raw) && (!has_effects || reproduces(input, as_given(raw, present), measure))
-  if (!use_raw && has_effects && !weighted) {
-    return(list(names = as_given(c("yi", "vi"), present), model = "GEN"))
+  needed <- raw
+  if (!use_raw && has_effects) {
+    # The inverse-variance methods need nothing of the measure but its effects.
+    measure <- if (weighted) measure else "GEN"
+    needed <- measures[[measure]]$from_effects
   }
-  needed <- if (use_raw) raw else if (has_effects) measures[[measure]]$from_effects
-  if (is.null(needed) || !has(needed)) fail_lacking(present, measure)
+  if (!has(needed)) {
+    fail_lacking(present, measure)
+  }
   needed <- as_given(needed, present)
   list(names = unique(c(needed, if (weighted) weight_columns(needed, present))), model = measure)
 }
 
 # The same columns, under the alternative names by which they were given.
 as_given <- function(needed, present) {
-  if (any(present == "sei")) needed[needed == "vi"] <- "sei"
+  if (any(present == "sei")) {
+    needed[needed == "vi"] <- "sei"
+  }
   if (needed[1] == "ai" && all(c("bi", "di") %in% present)) c("ai", "bi", "ci", "di") else needed
 }
 
@@ -84,7 +95,9 @@ fail_lacking <- function(present, measure) {
   lacking <- function(needed) if (!is.null(needed)) setdiff(as_given(needed, present), present)
   from_effects <- any(c("yi", "vi", "sei") %in% present) && !"m1i" %in% present
   absent <- if (from_effects) lacking(spec$from_effects)
-  if (length(absent) == 0) absent <- lacking(spec$raw)
+  if (length(absent) == 0) {
+    absent <- lacking(spec$raw)
+  }
   fail(c(
     if (length(absent) > 0) {
       "To analyse {measures[[measure]]$name}, {name_arguments(absent)} must be given too."
@@ -96,8 +109,12 @@ fail_lacking <- function(present, measure) {
 }
 
 weight_columns <- function(chosen, present) {
-  if ("weights" %in% present) return("weights")
-  if ("ai" %in% chosen) return(NULL)
+  if ("weights" %in% present) {
+    return("weights")
+  }
+  if ("ai" %in% chosen) {
+    return(NULL)
+  }
   if (!all(c("n1i", "n2i") %in% present)) {
     fail("Sample-size weights need {.arg n1i} and {.arg n2i}. Give both, or give {.arg weights}.")
   }
@@ -106,25 +123,40 @@ weight_columns <- function(chosen, present) {
 
 # Whether the raw columns give the effects `yi`. They do not if the user has, say, changed signs.
 reproduces <- function(input, raw, measure) {
-  if ("yi" %in% raw) return(TRUE)
+  if ("yi" %in% raw) {
+    return(TRUE)
+  }
   studies <- list(measure = measure, model = measure, columns = numeric_columns(input, raw))
   given <- rust_columns(numeric_columns(input, as_given(c("yi", "vi"), names(input$columns))))
   complete <- stats::complete.cases(studies$columns)
-  if (any(!complete & !is.na(given$yi))) return(FALSE)
+  if (any(!complete & !is.na(given$yi))) {
+    return(FALSE)
+  }
   studies <- take_rows(studies, complete)
-  if (!any(complete) || length(study_faults(studies)) > 0) return(TRUE)
+  if (!any(complete) || length(study_faults(studies)) > 0) {
+    return(TRUE)
+  }
   studies$columns <- rust_columns(studies$columns)
   ours <- from_rust(rs_effects(for_rust(studies)))
   agrees_with(ours, lapply(given, `[`, complete), studies)
 }
 
-# Odds ratios differ by their continuity correction, so only their signs are compared.
+# A difference in the variances alone, or one of rounding, is no cause for a warning.
 agrees_with <- function(ours, given, studies) {
-  if (studies$measure == "OR") {
-    return(!any(ours$yi * given$yi < 0 & pmin(abs(ours$yi), abs(given$yi)) > 0.5, na.rm = TRUE))
+  slack <- measures[[studies$measure]]$slack
+  apart <- which(abs(ours$yi - given$yi) > (slack %||% 0.05) * sqrt(ours$vi) + 1e-8 * abs(ours$yi))
+  if (length(apart) > 0) {
+    caution(
+      c(
+        "{.arg yi} is not what the arms give for {name_studies(studies, apart)}.",
+        i = "It is taken to hold {measures[[studies$measure]]$name}. To use the arms, drop it."
+      ),
+      "effects"
+    )
+    return(FALSE)
   }
   close <- function(a, b) all(abs(a - b) <= 1e-8 * (abs(a) + abs(b)), na.rm = TRUE)
-  close(ours$yi, given$yi) && close(ours$vi, given$vi)
+  !is.null(slack) || (close(ours$yi, given$yi) && close(ours$vi, given$vi))
 }
 
 numeric_columns <- function(input, names) {
@@ -139,12 +171,18 @@ numeric_columns <- function(input, names) {
 
 as_numbers <- function(column, name, input) {
   plain <- is.numeric(column) && !is.object(column) && is.null(dim(column))
-  if (plain || (is.logical(column) && all(is.na(column)))) return(as.double(column))
-  if (!is.numeric(column) || NCOL(column) > 1) fail_not_numeric(column, name, input)
+  if (plain || (is.logical(column) && all(is.na(column)))) {
+    return(as.double(column))
+  }
+  if (!is.numeric(column) || NCOL(column) > 1) {
+    fail_not_numeric(column, name, input)
+  }
   numbers <- if (inherits(column, "integer64")) as.double(column) else as.double(unclass(column))
   # Labelled columns may declare codes such as -99 to be missing.
   declared <- c(attr(column, "na_range"), Inf, -Inf)
-  coded <- numbers %in% attr(column, "na_values") | (numbers >= declared[1] & numbers <= declared[2])
+  coded <- numbers %in%
+    attr(column, "na_values") |
+    (numbers >= declared[1] & numbers <= declared[2])
   replace(numbers, which(coded), NA)
 }
 
@@ -159,7 +197,9 @@ fail_not_numeric <- function(column, name, input) {
 
 # Standard errors become variances, and the four cells become events and sizes.
 rust_columns <- function(columns) {
-  if (!is.null(columns[["sei"]])) columns$vi <- columns$sei^2
+  if (!is.null(columns[["sei"]])) {
+    columns$vi <- columns$sei^2
+  }
   if (!is.null(columns[["bi"]])) {
     columns[c("n1i", "n2i")] <- list(columns$ai + columns$bi, columns$ci + columns$di)
   }

@@ -1,8 +1,16 @@
 # Finds the studies in a data frame, or in an object from metafor or meta.
 
 meta_names <- c(
-  m1i = "mean.e", sd1i = "sd.e", n1i = "n.e", m2i = "mean.c", sd2i = "sd.c", n2i = "n.c",
-  ai = "event.e", ci = "event.c", yi = "TE", sei = "seTE"
+  m1i = "mean.e",
+  sd1i = "sd.e",
+  n1i = "n.e",
+  m2i = "mean.c",
+  sd2i = "sd.c",
+  n2i = "n.c",
+  ai = "event.e",
+  ci = "event.c",
+  yi = "TE",
+  sei = "seTE"
 )
 
 #' @param x Data frame, list or fitted object.
@@ -11,9 +19,15 @@ meta_names <- c(
 #'   `notes`, and `columns` if they are not simply those of the data.
 #' @noRd
 read_source <- function(x, arg, frame) {
-  if (inherits(x, "rma_sw")) return(source_from_fit(x))
-  if (inherits(x, "rma.uni")) return(source_from_rma(x, arg, frame))
-  if (inherits(x, "meta")) return(source_from_meta(x))
+  if (inherits(x, "rma_sw")) {
+    return(source_from_fit(x))
+  }
+  if (inherits(x, "rma.uni")) {
+    return(source_from_rma(x, arg, frame))
+  }
+  if (inherits(x, "meta")) {
+    return(source_from_meta(x))
+  }
   if (!is.data.frame(x) && !(rlang::is_bare_list(x) && rlang::is_named(x))) {
     fail("{.arg {arg}} must be a data frame or a univariate fit, not {.cls {class(x)[1]}}.")
   }
@@ -22,19 +36,25 @@ read_source <- function(x, arg, frame) {
 
 source_from_table <- function(table) {
   data <- unclass(table)
-  if (anyDuplicated(names(data)) > 0 || !all(nzchar(names(data)))) data <- distinctly_named(data)
+  if (anyDuplicated(names(data)) > 0 || !all(nzchar(names(data)))) {
+    data <- distinctly_named(data)
+  }
   list(data = data, labels = find_labels(data), notes = table_notes(table))
 }
 
 distinctly_named <- function(data) {
   repeated <- intersect(names(data)[duplicated(names(data))], c(column_arguments, meta_names))
-  if (length(repeated) > 0) fail("The data have more than one column {.field {repeated[1]}}.")
+  if (length(repeated) > 0) {
+    fail("The data have more than one column {.field {repeated[1]}}.")
+  }
   data[nzchar(names(data)) & !duplicated(names(data))]
 }
 
 # The source's study columns, under metafor's names.
 source_columns <- function(source) {
-  if (!is.null(source$columns)) return(source$columns)
+  if (!is.null(source$columns)) {
+    return(source$columns)
+  }
   data <- source$data
   aliases <- c(meta_names, yi = attr(data, "yi.names")[1], vi = attr(data, "vi.names")[1])
   columns <- data[names(data) %in% column_arguments]
@@ -42,9 +62,13 @@ source_columns <- function(source) {
     name <- names(aliases)[i]
     if (i > length(meta_names) || is.null(columns[[name]])) columns[[name]] <- data[[aliases[i]]]
   }
-  if (!is.null(columns[["vi"]])) columns$sei <- NULL
+  if (!is.null(columns[["vi"]])) {
+    columns$sei <- NULL
+  }
   # A column that happens to be called `weights` does not displace the sample sizes.
-  if (!is.null(columns[["n1i"]]) || !is.null(columns[["bi"]])) columns$weights <- NULL
+  if (!is.null(columns[["n1i"]]) || !is.null(columns[["bi"]])) {
+    columns$weights <- NULL
+  }
   columns
 }
 
@@ -56,7 +80,9 @@ find_labels <- function(data) {
 
 # What read_studies() recorded about each row.
 table_notes <- function(table) {
-  if (!inherits(table, "qsw_table")) return(NULL)
+  if (!inherits(table, "qsw_table")) {
+    return(NULL)
+  }
   known <- intersect(c("outcome", "subgroup", "measure", "applicability"), names(table))
   if (length(known) > 0) as.data.frame(table)[known]
 }
@@ -64,7 +90,9 @@ table_notes <- function(table) {
 source_from_fit <- function(fit) {
   studies <- fit$studies
   list(
-    data = studies$columns, columns = studies$columns, labels = study_labels(studies),
+    data = studies$columns,
+    columns = studies$columns,
+    labels = study_labels(studies),
     measure = studies$measure
   )
 }
@@ -74,7 +102,9 @@ source_from_meta <- function(fit) {
   fields <- unclass(fit)[intersect(c(meta_names, "studlab"), names(fit))]
   # meta's own effects use other corrections, so the arms take precedence where they are complete.
   raw <- any(c("mean.e", "event.e") %in% names(fields)) && isTRUE(fit[["sm"]] %in% names(measures))
-  if (raw) fields[c("TE", "seTE")] <- NULL
+  if (raw) {
+    fields[c("TE", "seTE")] <- NULL
+  }
   source <- source_from_table(lapply(fields[lengths(fields) > 0], `[`, kept))
   c(source, measure = if (isTRUE(nzchar(fit[["sm"]]))) fit[["sm"]] else "GEN")
 }
@@ -84,7 +114,9 @@ source_from_rma <- function(fit, arg, frame) {
     fail("{.arg {arg}} has moderators or adjustments, which qsw does not support.")
   }
   aligned <- function(x) {
-    if (length(x) == length(fit$subset) && is.logical(fit$subset)) x <- x[which(fit$subset)]
+    if (length(x) == length(fit$subset) && is.logical(fit$subset)) {
+      x <- x[which(fit$subset)]
+    }
     if (length(x) == length(fit$yi.f) && !all(is.na(x))) x
   }
   keep_aligned <- function(columns) Filter(Negate(is.null), lapply(columns, aligned))
@@ -100,13 +132,17 @@ source_from_rma <- function(fit, arg, frame) {
     source$columns <- source$columns[c("yi", "vi")]
   }
   source$columns$weights <- fit[["weights.f"]]
-  if (!isTRUE(fit$slab.null)) source$labels <- fit$slab
+  if (!isTRUE(fit$slab.null)) {
+    source$labels <- fit$slab
+  }
   c(source, measure = fit$measure)
 }
 
 # metafor 3 does not keep the arms, so they are looked up again from the fit's call.
 rma_arguments <- function(fit, env) {
-  if (identical(env, emptyenv())) env <- globalenv()
+  if (identical(env, emptyenv())) {
+    env <- globalenv()
+  }
   written <- as.list(fit$call)[intersect(names(fit$call), c(arm_columns, "ai", "bi", "ci", "di"))]
   lapply(written, function(x) tryCatch(eval(x, fit[["data"]], env), error = function(error) NULL))
 }

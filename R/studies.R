@@ -12,7 +12,7 @@
 #'   `event.e`, `n.c`, ..., `TE`, `seTE`), a table from [read_studies()], an `escalc` result, an
 #'   `rma.uni` fit without moderators, or a `metacont` or `metabin` object. Other arguments then
 #'   refer to its columns. Where it holds both effects and arm summaries, the summaries are used
-#'   if they reproduce the effects.
+#'   if they reproduce the effects; otherwise the effects are, with a warning if they differ.
 #'
 #' Rows with a missing value are left out, with a warning that names them.
 #'
@@ -59,7 +59,8 @@ study_arguments <- c(vector_arguments, "data", "measure")
 
 # c(yi = missing(yi), ...), built once because the quick calls would feel it.
 which_are_missing <- as.call(c(
-  quote(c), sapply(study_arguments, function(name) call("missing", as.name(name)))
+  quote(c),
+  sapply(study_arguments, function(name) call("missing", as.name(name)))
 ))
 
 #' The checked studies of the analysis function whose frame is `frame`
@@ -83,13 +84,19 @@ gather_studies <- function(frame) {
   values <- evaluate_arguments(names(which(given[vector_arguments])), frame, source$data)
   columns <- values[names(values) != "subset" & names(values) != "slab"]
   automatic <- identical(source$argument, "yi") || !any(given[outcome_arguments])
-  if (automatic) columns <- merge_columns(source_columns(source), columns)
+  if (automatic) {
+    columns <- merge_columns(source_columns(source), columns)
+  }
   size <- common_length(c(columns, values[names(values) == "slab"]))
   fitting <- function(x) if (NROW(x) == size) x
   labels <- fitting(values$slab %||% attr(columns[["yi"]], "slab"))
   input <- list(
-    columns = columns, rows = seq_len(size), size = size, data = source$data,
-    labels = check_labels(labels %||% fitting(source$labels)), notes = fitting(source$notes),
+    columns = columns,
+    rows = seq_len(size),
+    size = size,
+    data = source$data,
+    labels = check_labels(labels %||% fitting(source$labels)),
+    notes = fitting(source$notes),
     measure = if (given[["measure"]]) check_choice(frame$measure, names(measures), "measure"),
     recorded = attr(columns[["yi"]], "measure") %||% if (automatic) source$measure
   )
@@ -134,7 +141,9 @@ capture <- function(name, frame) {
 
 # Explicit arguments replace the table's columns, and the forms of input that they are not part of.
 merge_columns <- function(found, explicit) {
-  if (length(explicit) == 0) return(found)
+  if (length(explicit) == 0) {
+    return(found)
+  }
   forms <- list(c("vi", "sei"), c("m1i", "sd1i", "m2i", "sd2i"), c("ai", "bi", "ci", "di"))
   chosen <- vapply(forms, function(form) any(form %in% names(explicit)), NA)
   rivals <- c(unlist(forms[!chosen]), "vi", "sei", if (!chosen[1]) "yi")
@@ -161,7 +170,9 @@ common_length <- function(columns) {
 }
 
 check_labels <- function(labels) {
-  if (!is.null(labels) && !is.atomic(labels)) fail("{.arg slab} must be a vector of labels.")
+  if (!is.null(labels) && !is.atomic(labels)) {
+    fail("{.arg slab} must be a vector of labels.")
+  }
   if (!is.null(labels)) as.character(labels)
 }
 
@@ -169,12 +180,15 @@ subset_rows <- function(subset, size) {
   if (is.logical(subset) && length(subset) == size) {
     if (anyNA(subset)) {
       unknown <- name_studies(list(rows = seq_len(size)), which(is.na(subset)))
-      caution("Left out, because {.arg subset} is missing: {unknown}.", "omitted")
+      caution("Left out, because {.arg subset} is missing: {named}.", "omitted", named = unknown)
     }
     return(which(subset))
   }
-  if (!is.numeric(subset) || !all_within(subset, -size, size, TRUE) ||
-        (any(subset < 0) && any(subset > 0))) {
+  if (
+    !is.numeric(subset) ||
+      !all_within(subset, -size, size, TRUE) ||
+      (any(subset < 0) && any(subset > 0))
+  ) {
     fail("{.arg subset} must be TRUE or FALSE for each of the {size} studies, or their numbers.")
   }
   seq_len(size)[subset]
@@ -183,17 +197,23 @@ subset_rows <- function(subset, size) {
 #' Some rows of gathered or checked studies
 #' @noRd
 take_rows <- function(studies, rows) {
-  if (identical(rows, seq_along(studies$rows)) || (is.logical(rows) && all(rows))) return(studies)
+  if (identical(rows, seq_along(studies$rows)) || (is.logical(rows) && all(rows))) {
+    return(studies)
+  }
   studies$columns <- lapply(studies$columns, `[`, rows)
   studies$rows <- studies$rows[rows]
   studies["labels"] <- list(studies$labels[rows])
-  if (!is.null(studies$notes)) studies$notes <- studies$notes[rows, , drop = FALSE]
+  if (!is.null(studies$notes)) {
+    studies$notes <- studies$notes[rows, , drop = FALSE]
+  }
   studies
 }
 
 study_labels <- function(studies) {
   numbered <- sprintf("Study %d", studies$rows)
-  if (is.null(studies$labels)) return(numbered)
+  if (is.null(studies$labels)) {
+    return(numbered)
+  }
   ifelse(is.na(studies$labels), numbered, valid_text(studies$labels))
 }
 

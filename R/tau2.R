@@ -32,15 +32,52 @@
 #' confint(estimate, level = 90)
 #' as.numeric(tau2_est(normand1999, method = "REML"))
 #' @export
-tau2_sdl <- function(yi, vi, sei, weights, m1i, sd1i, n1i, m2i, sd2i, n2i, data, subset, slab,
-                     measure = "MD", ai, bi, ci, di) {
+tau2_sdl <- function(
+  yi,
+  vi,
+  sei,
+  weights,
+  m1i,
+  sd1i,
+  n1i,
+  m2i,
+  sd2i,
+  n2i,
+  data,
+  subset,
+  slab,
+  measure = "MD",
+  ai,
+  bi,
+  ci,
+  di
+) {
   new_tau2(resolve_studies(environment()), "SDL")
 }
 
 #' @rdname tau2_sdl
 #' @export
-tau2_est <- function(yi, vi, sei, weights, m1i, sd1i, n1i, m2i, sd2i, n2i, data, subset, slab,
-                     measure = "MD", method = "SDL", ai, bi, ci, di) {
+tau2_est <- function(
+  yi,
+  vi,
+  sei,
+  weights,
+  m1i,
+  sd1i,
+  n1i,
+  m2i,
+  sd2i,
+  n2i,
+  data,
+  subset,
+  slab,
+  measure = "MD",
+  method = "SDL",
+  ai,
+  bi,
+  ci,
+  di
+) {
   method <- check_estimator(method)
   new_tau2(resolve_studies(environment(), weighted = method %in% sw_estimators), method)
 }
@@ -48,11 +85,19 @@ tau2_est <- function(yi, vi, sei, weights, m1i, sd1i, n1i, m2i, sd2i, n2i, data,
 new_tau2 <- function(studies, method) {
   check_method(method, studies)
   result <- from_rust(rs_estimate(for_rust(studies), method), studies)
-  structure(list(
-    tau2 = result$tau2, se.tau2 = result$se, k = length(studies$rows), method = method,
-    measure = studies$measure, omitted = omitted_studies(studies), studies = studies,
-    format = format_version
-  ), class = "qsw_tau2")
+  structure(
+    list(
+      tau2 = result$tau2,
+      se.tau2 = result$se,
+      k = length(studies$rows),
+      method = method,
+      measure = studies$measure,
+      omitted = omitted_studies(studies),
+      studies = studies,
+      format = format_version
+    ),
+    class = "qsw_tau2"
+  )
 }
 
 #' @rdname tau2_sdl
@@ -63,7 +108,9 @@ new_tau2 <- function(studies, method) {
 #' @param ... Unused.
 #' @export
 confint.qsw_tau2 <- function(object, parm, level = 95, ...) {
-  if (!missing(parm)) fail("{.arg parm} is not used. Name the level, as in `level = 90`.")
+  if (!missing(parm)) {
+    fail("{.arg parm} is not used. Name the level, as in `level = 90`.")
+  }
   level <- check_level(level)
   studies <- object$studies
   limits <- rs_interval(for_rust(studies), object$method, object$tau2, miss_rate(level))
@@ -77,9 +124,20 @@ confint.qsw_tau2 <- function(object, parm, level = 95, ...) {
 #' @export
 print.qsw_tau2 <- function(x, digits = 4, ...) {
   cat(
-    "Between-study variance of ", x$k, " ", measures[[x$measure]]$name, "\n",
-    "tau^2 = ", format_number(x$tau2, digits), " (SE ", format_number(x$se.tau2, digits), "), by ",
-    x$method, ": ", estimator_names[[x$method]], "\n",
+    "Between-study variance of ",
+    x$k,
+    " ",
+    measures[[x$measure]]$name,
+    "\n",
+    "tau^2 = ",
+    format_number(x$tau2, digits),
+    " (SE ",
+    format_number(x$se.tau2, digits),
+    "), by ",
+    x$method,
+    ": ",
+    estimator_names[[x$method]],
+    "\n",
     sep = ""
   )
   invisible(x)

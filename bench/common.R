@@ -1,4 +1,4 @@
-# Timing for the benchmarks. Rivals are timed in turns, so that a drifting machine affects all alike.
+# Rivals are timed in turns, so that a drifting machine affects all alike.
 
 suppressPackageStartupMessages({
   library(qsw)
@@ -12,7 +12,9 @@ time_in_turns <- function(functions, calls = 1, rounds = 7) {
   once <- function(i) {
     gc()
     start <- Sys.time()
-    for (call in seq_len(calls[i])) functions[[i]]()
+    for (call in seq_len(calls[i])) {
+      functions[[i]]()
+    }
     as.numeric(Sys.time() - start, units = "secs") / calls[i]
   }
   times <- replicate(rounds, vapply(seq_along(functions), once, 0))
@@ -21,7 +23,13 @@ time_in_turns <- function(functions, calls = 1, rounds = 7) {
 
 report <- function(label, value, unit = "", target = NULL) {
   figure <- format(signif(value, 3), big.mark = ",", scientific = FALSE)
-  cat(sprintf("%-62s %10s %s%s\n", label, figure, unit, if (is.null(target)) "" else paste0("  (target: ", target, ")")))
+  cat(sprintf(
+    "%-62s %10s %s%s\n",
+    label,
+    figure,
+    unit,
+    if (is.null(target)) "" else paste0("  (target: ", target, ")")
+  ))
 }
 
 heading <- function(title) {
@@ -32,18 +40,26 @@ heading <- function(title) {
 # Linux only.
 peak_memory <- function(job, ...) {
   environment(job) <- globalenv()
-  callr::r(function(job, ...) {
-    job(...)
-    as.numeric(gsub("\\D", "", grep("^VmHWM", readLines("/proc/self/status"), value = TRUE))) / 1024
-  }, list(job, ...))
+  callr::r(
+    function(job, ...) {
+      job(...)
+      as.numeric(gsub("\\D", "", grep("^VmHWM", readLines("/proc/self/status"), value = TRUE))) /
+        1024
+    },
+    list(job, ...)
+  )
 }
 
 random_studies <- function(k) {
   n1i <- sample(5:60, k, replace = TRUE)
   n2i <- sample(5:60, k, replace = TRUE)
   data.frame(
-    n1i, m1i = stats::rnorm(k, 0, sqrt(1 / n1i + 0.02)), sd1i = sqrt(stats::rchisq(k, n1i - 1) / (n1i - 1)),
-    n2i, m2i = stats::rnorm(k, 0, sqrt(1 / n2i)), sd2i = sqrt(stats::rchisq(k, n2i - 1) / (n2i - 1))
+    n1i,
+    m1i = stats::rnorm(k, 0, sqrt(1 / n1i + 0.02)),
+    sd1i = sqrt(stats::rchisq(k, n1i - 1) / (n1i - 1)),
+    n2i,
+    m2i = stats::rnorm(k, 0, sqrt(1 / n2i)),
+    sd2i = sqrt(stats::rchisq(k, n2i - 1) / (n2i - 1))
   )
 }
 

@@ -6,14 +6,19 @@ design <- paper_design()[1:1056, ]
 cells <- qsw:::design_cells(design)
 
 has_peer <- requireNamespace("CompQuadForm", quietly = TRUE)
-upper_tail <- if (has_peer) function(q, lambda) CompQuadForm::farebrother(q, lambda)$Qq else mgcv::psum.chisq
+upper_tail <- if (has_peer) {
+  function(q, lambda) CompQuadForm::farebrother(q, lambda)$Qq
+} else {
+  mgcv::psum.chisq
+}
 
 draw <- function(cell) {
   k <- length(cell$n_t)
   a <- cell$sigma2_t / cell$n_t
   b <- cell$sigma2_c / cell$n_c
   list(
-    y = rnorm(k, 0, sqrt(a + b + cell$tau2)), w = cell$n_t * cell$n_c / (cell$n_t + cell$n_c),
+    y = rnorm(k, 0, sqrt(a + b + cell$tau2)),
+    w = cell$n_t * cell$n_c / (cell$n_t + cell$n_c),
     v = a * rchisq(k, cell$n_t - 1) / (cell$n_t - 1) + b * rchisq(k, cell$n_c - 1) / (cell$n_c - 1)
   )
 }
@@ -21,13 +26,16 @@ draw <- function(cell) {
 three_p_values <- function(d, tau2) {
   q <- weighted_q(d$w, d$y)
   c(
-    upper_tail(q, dense_eigenvalues(d$w, d$v)), upper_tail(q, dense_eigenvalues(d$w, d$v + tau2)),
+    upper_tail(q, dense_eigenvalues(d$w, d$v)),
+    upper_tail(q, dense_eigenvalues(d$w, d$v + tau2)),
     upper_tail(weighted_q(1 / d$v, d$y), dense_eigenvalues(1 / d$v, d$v + tau2))
   )
 }
 
 with_metafor <- function(d) {
-  for (method in c("DL", "PM", "REML")) try(rma(d$y, d$v, method = method), silent = TRUE)
+  for (method in c("DL", "PM", "REML")) {
+    try(rma(d$y, d$v, method = method), silent = TRUE)
+  }
 }
 
 with_base_r <- function(d) {
@@ -52,13 +60,22 @@ pipeline <- function(estimators) {
   }
 }
 
-heading(paste("A replicate on one thread; p-values in R by", if (has_peer) "CompQuadForm" else "mgcv"))
+heading(paste(
+  "A replicate on one thread; p-values in R by",
+  if (has_peer) "CompQuadForm" else "mgcv"
+))
 reps <- 4000
-times <- time_in_turns(rounds = 3, list(
-  usual = pipeline(with_metafor), lean = pipeline(with_base_r),
-  qsw = function() simulate_md_grid(design, reps, seed = 1, threads = 1, progress = FALSE),
-  floor = function() qsw:::rs_draw_only(cells, reps)
-)) / nrow(design) / c(1, 1, reps, reps)
+times <- time_in_turns(
+  rounds = 3,
+  list(
+    usual = pipeline(with_metafor),
+    lean = pipeline(with_base_r),
+    qsw = function() simulate_md_grid(design, reps, seed = 1, threads = 1, progress = FALSE),
+    floor = function() qsw:::rs_draw_only(cells, reps)
+  )
+) /
+  nrow(design) /
+  c(1, 1, reps, reps)
 report("qsw, every method on", 1e6 * times[["qsw"]], "us")
 report("The usual pipeline", 1e3 * times[["usual"]], "ms")
 report("The usual pipeline / qsw", times[["usual"]] / times[["qsw"]], "x", "2,000; aim 5,000")
@@ -67,14 +84,21 @@ report("qsw / only drawing the variates", times[["qsw"]] / times[["floor"]], "x"
 
 heading("Two threads, as a share of the throughput of two processes")
 cluster <- parallel::makeCluster(2)
-for (case in list(list("The paper's cells", design[seq(1, 1056, by = 7), ], 10000), list("A single cell", md_design(10, 40, tau2 = 0.3), 2e6))) {
+for (case in list(
+  list("The paper's cells", design[seq(1, 1056, by = 7), ], 10000),
+  list("A single cell", md_design(10, 40, tau2 = 0.3), 2e6)
+)) {
   run <- function(design, reps, threads) {
     qsw::simulate_md_grid(design, reps, seed = 1, threads = threads, progress = FALSE)
     NULL
   }
-  times <- time_in_turns(rounds = 5, list(
-    function() run(case[[2]], case[[3]], 2), function() parallel::clusterCall(cluster, run, case[[2]], case[[3]], 1)
-  ))
+  times <- time_in_turns(
+    rounds = 5,
+    list(
+      function() run(case[[2]], case[[3]], 2),
+      function() parallel::clusterCall(cluster, run, case[[2]], case[[3]], 1)
+    )
+  )
   report(case[[1]], 100 * times[2] / (2 * times[1]), "%", 90)
 }
 parallel::stopCluster(cluster)

@@ -16,12 +16,20 @@ errors <- function(cell) {
   truth <- levels_of(simulate_md_grid(cell, 2e5, methods = methods, progress = FALSE))
   drawn <- simulate_md_grid(cell, reviews, methods = "SDL", keep = TRUE)$replicates$studies
   fits <- lapply(split(drawn, drawn$replicate), rma_sw)
-  vapply(c("pooled", "observed"), function(variances) {
-    found <- vapply(fits, function(fit) {
-      levels_of(simulate_like(fit, tau2 = 0, variances = variances, methods = methods))
-    }, truth)
-    rowMeans(abs(found - truth))
-  }, truth)
+  vapply(
+    c("pooled", "observed"),
+    function(variances) {
+      found <- vapply(
+        fits,
+        function(fit) {
+          levels_of(simulate_like(fit, tau2 = 0, variances = variances, methods = methods))
+        },
+        truth
+      )
+      rowMeans(abs(found - truth))
+    },
+    truth
+  )
 }
 
 # The SD, between studies, of the logarithm of the true within-study SD.

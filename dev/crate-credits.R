@@ -3,7 +3,9 @@
 field <- function(manifest, name) {
   pattern <- paste0("(?s)\n", name, " = (\\[.*?\\]|\"[^\"]*\")")
   value <- regmatches(manifest, regexec(pattern, manifest, perl = TRUE))[[1]][2]
-  if (is.na(value)) return(character())
+  if (is.na(value)) {
+    return(character())
+  }
   gsub("\"| <.*>", "", regmatches(value, gregexpr("\"[^\"]*\"", value))[[1]])
 }
 
@@ -12,11 +14,20 @@ for (crate in list.dirs(commandArgs(trailingOnly = TRUE)[1], recursive = FALSE))
   manifest <- paste(readLines(file.path(crate, "Cargo.toml")), collapse = "\n")
   name <- field(manifest, "name")
   authors <- field(manifest, "authors")
-  if (length(authors) == 0) authors <- paste("the", name, "developers")
+  if (length(authors) == 0) {
+    authors <- paste("the", name, "developers")
+  }
   stopifnot(length(field(manifest, "license")) == 1)
   cat(
-    "\n", name, " ", field(manifest, "version"), "\n  Authors: ", toString(authors),
-    "\n  Licence: ", field(manifest, "license"), "\n",
+    "\n",
+    name,
+    " ",
+    field(manifest, "version"),
+    "\n  Authors: ",
+    toString(authors),
+    "\n  Licence: ",
+    field(manifest, "license"),
+    "\n",
     sep = ""
   )
 }

@@ -9,7 +9,10 @@ writeLines(c(header, "", "# nolint start", wrappers, "# nolint end"), "R/extendr
 
 load_sources <- function(path) {
   env <- new.env(parent = globalenv())
-  for (file in sort(list.files(file.path(path, c("R", "data")), full.names = TRUE), method = "radix")) {
+  for (file in sort(
+    list.files(file.path(path, c("R", "data")), full.names = TRUE),
+    method = "radix"
+  )) {
     sys.source(file, env, keep.source = TRUE)
   }
   env

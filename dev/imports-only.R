@@ -8,7 +8,10 @@ dir.create(visible)
 stopifnot(file.symlink(find.package(setdiff(needed, list.files(.Library))), visible))
 .libPaths(c(qsw_library, visible), include.site = FALSE)
 
-source(file.path(dirname(sub("--file=", "", grep("^--file=", commandArgs(), value = TRUE))), "smoke-test.R"))
+source(file.path(
+  dirname(sub("--file=", "", grep("^--file=", commandArgs(), value = TRUE))),
+  "smoke-test.R"
+))
 fit <- rma_sw(normand1999)
 grDevices::pdf(NULL)
 plot(fit)

@@ -4,11 +4,15 @@ options(warn = 2)
 library(testthat)
 library(qsw)
 # What the tests and the benchmarks share is visible to each of them.
-for (shared in c("tests/testthat/helper.R", "bench/common.R")) source(shared)
+for (shared in c("tests/testthat/helper.R", "bench/common.R")) {
+  source(shared)
+}
 
 folders <- c("R", "data", "tests", "vignettes", "bench", "dev", "tools")
 files <- list.files(folders, "\\.(R|Rmd)$", recursive = TRUE, full.names = TRUE)
 lints <- unlist(lapply(files, lintr::lint), recursive = FALSE)
-for (lint in lints) print(lint)
+for (lint in lints) {
+  print(lint)
+}
 cat(length(files), "files linted,", length(lints), "lints\n")
 quit(status = as.integer(length(lints) > 0))

@@ -29,8 +29,8 @@ within 1e-10 of the largest, and positive ones within 1e-14 that carry under 1e-
 
 \item{eps}{Number: the relative error allowed in the series.}
 
-\item{mode}{Number. If positive, \eqn{\beta} is \code{mode * min(lambda)}; otherwise it is the harmonic
-mean of the smallest and the largest weight.}
+\item{mode}{Number. If positive, \eqn{\beta} is \code{mode * min(lambda)}; otherwise it is the
+harmonic mean of the smallest and the largest weight.}
 }
 \value{
 A list of vectors as long as \code{q}:

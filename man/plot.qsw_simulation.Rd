@@ -40,7 +40,7 @@ Draws the five kinds of figure in the paper's Appendix B, for any design.
 \details{
 \tabular{lll}{
    \code{type} \tab Paper \tab Shows \cr
-   \code{"pp"} \tab B1 \tab Flattened P-P plot: the rejection rate less the nominal level, at \eqn{\tau^2 = 0} \cr
+   \code{"pp"} \tab B1 \tab Flattened P-P plot: the rate less the nominal level, at \eqn{\tau^2 = 0} \cr
    \code{"level"} \tab B2 \tab The level against the sample size \cr
    \code{"tail"} \tab B3 \tab The rate at which the true \eqn{\tau^2} is rejected, against \eqn{\tau^2} \cr
    \code{"power"} \tab B4 \tab The rate at which \eqn{\tau^2 = 0} is rejected, against \eqn{\tau^2} \cr

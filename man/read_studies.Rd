@@ -54,7 +54,8 @@ first 50 that are not empty. Totals, notes and repeated headers are left out.
 \section{Numbers}{
 
 Decimal commas and thousands separators are recognised from all the numbers together. Blanks,
-\code{NA}, \code{N/A}, \code{NR}, \verb{#N/A}, \code{.} and dashes are missing (and, in xls files only, so are error cells).
+\code{NA}, \code{N/A}, \code{NR}, \verb{#N/A}, \code{.} and dashes are missing; in the old xls format, so are error
+cells.
 Any other cell that is not a number is an error. Under a header such as \code{Mean (SD)}, a cell may
 hold \code{14.5 (3.2)}, or the two numbers joined by a plus-minus sign.
 }
@@ -83,7 +84,7 @@ purpose, pass the table through \code{\link[=as.data.frame]{as.data.frame()}}.
 }
 
 \examples{
-\dontshow{if (requireNamespace("readr", quietly = TRUE) && requireNamespace("stringi", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
+\dontshow{if (rlang::is_installed(c("readr", "stringi"))) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 file <- system.file("extdata", "stroke.csv", package = "qsw")
 writeLines(readLines(file, n = 5))
 studies <- read_studies(file)

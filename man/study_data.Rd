@@ -42,7 +42,7 @@ or \code{weights};
 \code{event.e}, \code{n.c}, ..., \code{TE}, \code{seTE}), a table from \code{\link[=read_studies]{read_studies()}}, an \code{escalc} result, an
 \code{rma.uni} fit without moderators, or a \code{metacont} or \code{metabin} object. Other arguments then
 refer to its columns. Where it holds both effects and arm summaries, the summaries are used
-if they reproduce the effects.
+if they reproduce the effects; otherwise the effects are, with a warning if they differ.
 }
 
 Rows with a missing value are left out, with a warning that names them.

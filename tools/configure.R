@@ -6,7 +6,11 @@ on_windows <- .Platform$OS.type == "windows"
 
 give_up <- function(found) {
   message(
-    "\nqsw needs Rust ", least_version, " or later, with Cargo, but ", found, ".\n",
+    "\nqsw needs Rust ",
+    least_version,
+    " or later, with Cargo, but ",
+    found,
+    ".\n",
     "Install it from https://rustup.rs, or run `rustup update stable`, and try again.\n",
     "Your system's own packages (cargo, rustc) will do if they are recent enough.\n"
   )
@@ -27,7 +31,9 @@ find_rust <- function() {
   found <- "neither the PATH nor ~/.cargo/bin has it"
   for (folder in folders[nzchar(folders)]) {
     versions <- c(tool_version(folder, "cargo"), tool_version(folder, "rustc"))
-    if (anyNA(versions)) next
+    if (anyNA(versions)) {
+      next
+    }
     if (all(numeric_version(versions) >= least_version)) {
       message("Using cargo ", versions[1], " and rustc ", versions[2], " from ", folder)
       return(normalizePath(folder, winslash = "/"))
@@ -41,13 +47,24 @@ windows_target <- function() {
   if (R.version$arch == "aarch64") "aarch64-pc-windows-gnullvm" else "x86_64-pc-windows-gnu"
 }
 
+# Rust's standard library would add megabytes of unused code and debugging tables.
+link_flags <- function() {
+  switch(
+    Sys.info()[["sysname"]],
+    Windows = "-lws2_32 -ladvapi32 -luserenv -lbcrypt -lntdll",
+    Linux = "-pthread -Wl,--exclude-libs,ALL -Wl,--gc-sections -Wl,-S",
+    Darwin = "-Wl,-dead_strip",
+    "-pthread"
+  )
+}
+
 # QSW_TARGET_DIR keeps Cargo's work between installations, for developers.
 fields <- c(
   # The shell's PATH is separated by colons, so a Windows drive is written /C/.
   RUST_BIN = sub("^([A-Za-z]):", "/\\1", find_rust()),
   TARGET_DIR = Sys.getenv("QSW_TARGET_DIR", "rust-build/target"),
   TARGET = if (on_windows) windows_target() else "",
-  SYSTEM_LIBS = if (on_windows) "-lws2_32 -ladvapi32 -luserenv -lbcrypt -lntdll" else "-pthread"
+  SYSTEM_LIBS = link_flags()
 )
 makevars <- readLines("src/Makevars.in")
 for (name in names(fields)) {

@@ -24,8 +24,12 @@ random_arms <- function(k, tau2 = 0.3) {
   n1i <- sample(4:60, k, replace = TRUE)
   n2i <- sample(4:60, k, replace = TRUE)
   data.frame(
-    n1i, m1i = stats::rnorm(k, 0, sqrt(tau2 + 1 / n1i)), sd1i = exp(stats::rnorm(k, 0, 0.4)),
-    n2i, m2i = stats::rnorm(k, 0, sqrt(1 / n2i)), sd2i = exp(stats::rnorm(k, 0, 0.4))
+    n1i,
+    m1i = stats::rnorm(k, 0, sqrt(tau2 + 1 / n1i)),
+    sd1i = exp(stats::rnorm(k, 0, 0.4)),
+    n2i,
+    m2i = stats::rnorm(k, 0, sqrt(1 / n2i)),
+    sd2i = exp(stats::rnorm(k, 0, 0.4))
   )
 }
 
@@ -54,7 +58,11 @@ local_null_device <- function(width = 8, height = 6, env = parent.frame()) {
 drawn_text <- function(code, ...) {
   file <- withr::local_tempfile(fileext = ".pdf")
   withr::with_pdf(file, code, compress = FALSE, useKerning = FALSE, ...)
-  lines <- iconv(grep(") Tj$", readLines(file, warn = FALSE), value = TRUE, useBytes = TRUE), "latin1", "UTF-8")
+  lines <- iconv(
+    grep(") Tj$", readLines(file, warn = FALSE), value = TRUE, useBytes = TRUE),
+    "latin1",
+    "UTF-8"
+  )
   gsub("\\\\(.)", "\\1", sub("^.*? Tm \\((.*)\\) Tj$", "\\1", lines, perl = TRUE))
 }
 
@@ -66,7 +74,9 @@ skip_without_readers <- function() {
 # A temporary file of these lines, or bytes.
 file_of <- function(content, env = parent.frame()) {
   file <- withr::local_tempfile(fileext = ".csv", .local_envir = env)
-  if (!is.raw(content)) content <- charToRaw(enc2utf8(paste0(content, "\n", collapse = "")))
+  if (!is.raw(content)) {
+    content <- charToRaw(enc2utf8(paste0(content, "\n", collapse = "")))
+  }
   writeBin(content, file)
   file
 }
@@ -77,6 +87,8 @@ read_lines <- function(lines, ...) {
 
 wait_until <- function(condition, seconds = 60) {
   deadline <- Sys.time() + seconds
-  while (!condition() && Sys.time() < deadline) Sys.sleep(0.02)
+  while (!condition() && Sys.time() < deadline) {
+    Sys.sleep(0.02)
+  }
   testthat::expect_true(condition())
 }

@@ -6,7 +6,14 @@ test_that("both tails match the reference to 1e-9", {
   for (i in seq_len(nrow(cases))) {
     case <- cases[i, ]
     tail <- function(lower) {
-      pqsw(case$q, as_vector(case$weights), as_vector(case$vi), case$tau2, lower.tail = lower, log.p = TRUE)
+      pqsw(
+        case$q,
+        as_vector(case$weights),
+        as_vector(case$vi),
+        case$tau2,
+        lower.tail = lower,
+        log.p = TRUE
+      )
     }
     expected <- c(case$log_upper, case$log_lower)
     expect_close(c(tail(FALSE), tail(TRUE)), expected)
@@ -67,14 +74,21 @@ test_that("edges, missing values and attributes behave as in R's own distributio
 
 test_that("M3 says when it has no solution", {
   # One eigenvalue makes Q too skewed for its small coefficient of variation.
-  expect_refused(pqsw(1, rep(1, 10001), c(400, rep(1, 10000)), method = "M3"), "no solution", "method")
+  expect_refused(
+    pqsw(1, rep(1, 10001), c(400, rep(1, 10000)), method = "M3"),
+    "no solution",
+    "method"
+  )
 })
 
 test_that("farebrother() matches the reference forms, whatever the mode", {
   cases <- reference("quadratic_forms")
   for (i in seq_len(nrow(cases))) {
     for (mode in c(1, 0.5, -1, 3)) {
-      result <- with(cases[i, ], farebrother(q, as_vector(lambda), as_vector(h), as_vector(delta), mode = mode))
+      result <- with(
+        cases[i, ],
+        farebrother(q, as_vector(lambda), as_vector(h), as_vector(delta), mode = mode)
+      )
       expect_close(result[c("Qq", "dnsty")], cases[i, c("upper", "density")])
       expect_identical(result$ifault, 0L)
     }
@@ -94,7 +108,10 @@ test_that("farebrother() gets Q right from a dense eigen(), noise and all", {
 test_that("farebrother() honours maxit, eps and mode", {
   lambda <- c(6, 3, 1)
   truth <- 0.34351017491707
-  expect_identical(farebrother(10.5, lambda, maxit = 5), list(dnsty = NA_real_, ifault = 4L, Qq = NA_real_))
+  expect_identical(
+    farebrother(10.5, lambda, maxit = 5),
+    list(dnsty = NA_real_, ifault = 4L, Qq = NA_real_)
+  )
   rough <- farebrother(10.5, lambda, maxit = 60, eps = 1e-2)$Qq
   expect_true(abs(rough / truth - 1) < 1e-2 && abs(rough / truth - 1) > 1e-8)
   expect_identical(farebrother(10.5, lambda, maxit = 120)$ifault, 4L)
@@ -108,7 +125,10 @@ test_that("q_moments() gives the cumulants of a normal form", {
   lambda <- eigen((diag(w) - tcrossprod(w) / sum(w)) * tcrossprod(sqrt(v)))$values
   m <- sum(lambda)
   s <- 2 * sum(lambda^2)
-  expect_equal(q_moments(w, v), c(mean = m, variance = s, raw3 = 8 * sum(lambda^3) + 3 * m * s + m^3))
+  expect_equal(
+    q_moments(w, v),
+    c(mean = m, variance = s, raw3 = 8 * sum(lambda^3) + 3 * m * s + m^3)
+  )
   expect_refused(q_moments(w, v, m4 = 0), "m4.*studies 1, 2, 3 and 4")
 })
 
@@ -119,7 +139,11 @@ test_that("q_moments() matches enumeration over skewed effects", {
   q <- apply(cases, 1, function(i) sum(w * (values[i] - weighted.mean(values[i], w))^2))
   raw <- vapply(1:3, function(r) sum(apply(cases, 1, function(i) prod(chances[i])) * q^r), 0)
   moment <- function(r) sum(chances * values^r)
-  expect_close(q_moments(w, moment(2), moment(3), moment(4), moment(6)), raw - c(0, raw[1]^2, 0), 1e-12)
+  expect_close(
+    q_moments(w, moment(2), moment(3), moment(4), moment(6)),
+    raw - c(0, raw[1]^2, 0),
+    1e-12
+  )
 })
 
 test_that("effect_moments() matches closed forms", {
@@ -129,6 +153,9 @@ test_that("effect_moments() matches closed forms", {
   # With variance exp(effect): E v = exp(theta + tau2 / 2), and M3 = 3 tau2 E v.
   moments <- effect_moments(function(effect) normal(exp(effect)), 0.3, 2)
   expect_close(moments[1:2], c(exp(1.3) + 2, 6 * exp(1.3)))
-  expect_warning(effect_moments(function(effect) normal(1 + (effect > 0.1)), 0, 1), class = "qsw_warning")
+  expect_warning(
+    effect_moments(function(effect) normal(1 + (effect > 0.1)), 0, 1),
+    class = "qsw_warning"
+  )
   expect_refused(effect_moments(function(effect) 1, 0, 1), "five finite")
 })

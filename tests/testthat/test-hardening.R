@@ -1,10 +1,24 @@
 fit <- rma_sw(normand1999)
 arms <- as.list(normand1999[-1])
-counts <- list(ai = c(0, 7, 3), n1i = c(10, 20, 8), ci = c(3, 2, 0), n2i = c(12, 60, 8), measure = "OR")
+counts <- list(
+  ai = c(0, 7, 3),
+  n1i = c(10, 20, 8),
+  ci = c(3, 2, 0),
+  n2i = c(12, 60, 8),
+  measure = "OR"
+)
 effects <- list(yi = c(0.1, 0.9, -0.4), vi = c(0.1, 0.2, 0.05), weights = c(3, 2, 8))
 law <- list(weights = c(3, 2, 8), vi = c(0.1, 0.2, 0.05), tau2 = 0.1)
-analysis <- function(...) lapply(list(arms, c(arms, measure = "SMD"), counts, effects), c, list(subset = NULL, slab = NULL, ...))
-by_method <- function(...) lapply(c("farebrother", "M2", "M3"), function(method) c(list(...), law, method = method))
+analysis <- function(...) {
+  lapply(
+    list(arms, c(arms, measure = "SMD"), counts, effects),
+    c,
+    list(subset = NULL, slab = NULL, ...)
+  )
+}
+by_method <- function(...) {
+  lapply(c("farebrother", "M2", "M3"), function(method) c(list(...), law, method = method))
+}
 
 # Valid calls of every export, to be spoilt one or two arguments at a time.
 valid_calls <- list(
@@ -13,65 +27,167 @@ valid_calls <- list(
   tau2_sdl = analysis(data = NULL),
   tau2_est = c(analysis(method = "REML"), analysis(method = "MP"), analysis(method = "SMC")),
   rma_sw = analysis(level = 95, method = "SDL"),
-  rma_sw_by = list(c(arms, list(by = rep(1:3, 3), level = 90, threads = 1)), c(counts, list(by = c(1, 1, 1)))),
-  pqsw = by_method(q = c(0.5, 9), lower.tail = FALSE), dqsw = by_method(x = c(0.5, 9), log = FALSE),
-  qqsw = by_method(p = c(0.1, 0.9), log.p = FALSE), rqsw = by_method(n = 3), q_eigenvalues = list(law),
-  farebrother = list(list(q = c(1, 9), lambda = c(3, 1), h = c(1, 2), delta = c(0, 1), maxit = 1e5, eps = 1e-10, mode = 1)),
+  rma_sw_by = list(
+    c(arms, list(by = rep(1:3, 3), level = 90, threads = 1)),
+    c(counts, list(by = c(1, 1, 1)))
+  ),
+  pqsw = by_method(q = c(0.5, 9), lower.tail = FALSE),
+  dqsw = by_method(x = c(0.5, 9), log = FALSE),
+  qqsw = by_method(p = c(0.1, 0.9), log.p = FALSE),
+  rqsw = by_method(n = 3),
+  q_eigenvalues = list(law),
+  farebrother = list(list(
+    q = c(1, 9),
+    lambda = c(3, 1),
+    h = c(1, 2),
+    delta = c(0, 1),
+    maxit = 1e5,
+    eps = 1e-10,
+    mode = 1
+  )),
   q_moments = list(list(weights = 1:3, m2 = 1:3, m3 = 0.5, m4 = 30, m6 = 900)),
   effect_moments = list(list(conditional = function(x) c(1, 0, 3, 0, 15), theta = 0, tau2 = 1)),
   md_design = list(
-    list(k = 3, n = 20, f = 0.5, sigma2_t = 1, sigma2_c = 1, tau2 = 0), list(k = 3, n_t = 5, n_c = 9, measure = "OR", theta = 1, risk_c = 0.2)
+    list(k = 3, n = 20, f = 0.5, sigma2_t = 1, sigma2_c = 1, tau2 = 0),
+    list(k = 3, n_t = 5, n_c = 9, measure = "OR", theta = 1, risk_c = 0.2)
   ),
   simulate_md_grid = list(list(
-    design = md_design(3, 20), reps = 9, seed = 1, threads = 1, methods = "M3", alpha = 0.2, coverage = TRUE, level = 90, keep = TRUE
+    design = md_design(3, 20),
+    reps = 9,
+    seed = 1,
+    threads = 1,
+    methods = "M3",
+    alpha = 0.2,
+    coverage = TRUE,
+    level = 90,
+    keep = TRUE
   )),
   simulate_like = list(list(fit = fit, tau2 = 1, variances = "observed", reps = 9, alpha = 0.05)),
-  leave_one_out = list(list(fit = fit, threads = 1)), as_rma = list(list(fit = fit)),
-  reproduce_paper = list(list(dir = tempfile(), simulation = fit, figures = "B1.1", overwrite = FALSE)),
+  leave_one_out = list(list(fit = fit, threads = 1)),
+  as_rma = list(list(fit = fit)),
+  reproduce_paper = list(list(
+    dir = tempfile(),
+    simulation = fit,
+    figures = "B1.1",
+    overwrite = FALSE
+  )),
   read_studies = list(list(
-    file = system.file("extdata", "stroke.csv", package = "qsw"), columns = list(study = 1), sheet = NULL, decimal = ".", encoding = "UTF-8", quiet = TRUE
+    file = system.file("extdata", "stroke.csv", package = "qsw"),
+    columns = list(study = 1),
+    sheet = NULL,
+    decimal = ".",
+    encoding = "UTF-8",
+    quiet = TRUE
   ))
 )
 
-extremes <- c(0, -1, 0.5, 1, 2, NA, NaN, Inf, -Inf, 5e-324, 1e-300, 1e-190, 1e-90, 1e-45, 1e-12, 1e13, 1e45, 1e90, 1e190, 1e308)
+extremes <- c(
+  0,
+  -1,
+  0.5,
+  1,
+  2,
+  NA,
+  NaN,
+  Inf,
+  -Inf,
+  5e-324,
+  1e-300,
+  1e-190,
+  1e-90,
+  1e-45,
+  1e-12,
+  1e13,
+  1e45,
+  1e90,
+  1e190,
+  1e308
+)
 malformed <- list(
-  NULL, NA, TRUE, numeric(), "", "5% s {1 + 1}", NA_character_, "\xff", list(), list(1, "a"), factor("a"), 1i, as.raw(1),
-  matrix(1:4, 2), data.frame(), data.frame(k = 1), as.Date("2020-01-01"), sum, emptyenv(), y ~ x
+  NULL,
+  NA,
+  TRUE,
+  numeric(),
+  "",
+  "5% s {1 + 1}",
+  NA_character_,
+  "\xff",
+  list(),
+  list(1, "a"),
+  factor("a"),
+  1i,
+  as.raw(1),
+  matrix(1:4, 2),
+  data.frame(),
+  data.frame(k = 1),
+  as.Date("2020-01-01"),
+  sum,
+  emptyenv(),
+  y ~ x
 )
 
 spoil <- function(value) {
-  if (!is.numeric(value) || length(value) == 0 || runif(1) < 0.3) return(sample(malformed, 1))
-  list(switch(sample(3, 1), replace(value, sample(length(value), 1), sample(extremes, 1)), value * sample(extremes, 1), -value))
+  if (!is.numeric(value) || length(value) == 0 || runif(1) < 0.3) {
+    return(sample(malformed, 1))
+  }
+  list(switch(
+    sample(3, 1),
+    replace(value, sample(length(value), 1), sample(extremes, 1)),
+    value * sample(extremes, 1),
+    -value
+  ))
 }
 
 probabilities <- function(name, result) {
-  if (name == "pqsw") return(result[!is.na(result)])
-  if (!is.list(result)) return(NULL)
-  optional <- c(result[["Qq"]], result[["tests"]][["p.value"]], result[["tests"]][["rate"]], if (is.data.frame(result)) result[["QEp"]])
+  if (name == "pqsw") {
+    return(result[!is.na(result)])
+  }
+  if (!is.list(result)) {
+    return(NULL)
+  }
+  optional <- c(
+    result[["Qq"]],
+    result[["tests"]][["p.value"]],
+    result[["tests"]][["rate"]],
+    if (is.data.frame(result)) result[["QEp"]]
+  )
   c(optional[!is.na(optional)], if (!is.data.frame(result)) c(result[["QEp"]], result[["pval"]]))
 }
 
 # NULL if the call gives a sound answer or a classed error, else what went wrong.
 misbehaviour <- function(name, arguments) {
-  tryCatch({
-    result <- withCallingHandlers(do.call(name, arguments, quote = TRUE), qsw_warning = function(w) invokeRestart("muffleWarning"))
-    utils::capture.output(print(result))
-    p <- probabilities(name, result)
-    if (!isTRUE(all(p >= 0 & p <= 1))) "a probability outside [0, 1]"
-  }, condition = function(condition) {
-    if (!inherits(condition, "qsw_error") || inherits(condition, "qsw_error_internal")) conditionMessage(condition)
-  })
+  tryCatch(
+    {
+      result <- withCallingHandlers(
+        do.call(name, arguments, quote = TRUE),
+        qsw_warning = function(w) invokeRestart("muffleWarning")
+      )
+      utils::capture.output(print(result))
+      p <- probabilities(name, result)
+      if (!isTRUE(all(p >= 0 & p <= 1))) "a probability outside [0, 1]"
+    },
+    condition = function(condition) {
+      if (!inherits(condition, "qsw_error") || inherits(condition, "qsw_error_internal")) {
+        conditionMessage(condition)
+      }
+    }
+  )
 }
 
 test_that("every export survives extreme and malformed arguments", {
-  expect_setequal(names(valid_calls), setdiff(getNamespaceExports("qsw"), c("paper_design", "tidy", "glance")))
+  expect_setequal(
+    names(valid_calls),
+    setdiff(getNamespaceExports("qsw"), c("paper_design", "tidy", "glance"))
+  )
   withr::local_seed(as.integer(Sys.getenv("QSW_FUZZ_SEED", 11)))
   withr::local_dir(withr::local_tempdir())
   for (name in names(valid_calls)) {
     faults <- lapply(seq_len(as.integer(Sys.getenv("QSW_FUZZ_CALLS", 40))), function(i) {
       arguments <- sample(valid_calls[[name]], 1)[[1]]
       spoilt <- unique(sample(names(arguments), sample(2, 1), replace = TRUE))
-      for (argument in spoilt) arguments[argument] <- spoil(arguments[[argument]])
+      for (argument in spoilt) {
+        arguments[argument] <- spoil(arguments[[argument]])
+      }
       fault <- misbehaviour(name, arguments)
       if (!is.null(fault)) paste(name, substr(deparse1(arguments[spoilt]), 1, 200), fault)
     })
@@ -95,9 +211,18 @@ test_that("labels stay text in messages, tables and plots", {
   labels <- c("5% s %s %n", "{1 + 1}", "=A1", "x^2 \\ `y`", "{stop('run')}", "{", "}", "<b>", "a")
   d <- transform(normand1999, study = labels)
   for (i in 1:7) {
-    expect_error(qsw_test(transform(d, sd1i = replace(sd1i, i, -1))), labels[i], fixed = TRUE, class = "qsw_error")
+    expect_error(
+      qsw_test(transform(d, sd1i = replace(sd1i, i, -1))),
+      labels[i],
+      fixed = TRUE,
+      class = "qsw_error"
+    )
     expect_warning(qsw_test(transform(d, m1i = replace(m1i, i, NA))), labels[i], fixed = TRUE)
-    expect_error(qiv_test(replace(d$sd1i, i, 1), replace(d$sd1i, i, 0), slab = labels), labels[i], fixed = TRUE)
+    expect_error(
+      qiv_test(replace(d$sd1i, i, 1), replace(d$sd1i, i, 0), slab = labels),
+      labels[i],
+      fixed = TRUE
+    )
   }
   expect_identical(leave_one_out(rma_sw(d))$study, labels)
   expect_identical(rma_sw_by(d, by = study)$study, labels)
@@ -105,12 +230,21 @@ test_that("labels stay text in messages, tables and plots", {
   skip_without_readers()
   lines <- c("study,n1,m1 {x},s1,n2,m2,s2", paste0(labels, ",9,1,1,9,2,1"))
   expect_message(expect_identical(read_studies(file_of(lines))$study, labels), "{x}", fixed = TRUE)
-  expect_error(read_lines(c(lines, "z,9,{1+1},1,9,2,1")), "{1+1}", fixed = TRUE, class = "qsw_error")
+  expect_error(
+    read_lines(c(lines, "z,9,{1+1},1,9,2,1")),
+    "{1+1}",
+    fixed = TRUE,
+    class = "qsw_error"
+  )
 })
 
 test_that("a panic in Rust arrives as a classed error", {
   mismatched <- list(measure = "GEN", yi = c(1, 2, 3), vi = 1)
-  expect_refused(qsw:::from_rust(qsw:::rs_test(mismatched, "chisq", 0)), "out of bounds", "internal")
+  expect_refused(
+    qsw:::from_rust(qsw:::rs_test(mismatched, "chisq", 0)),
+    "out of bounds",
+    "internal"
+  )
   expect_refused(qsw:::from_rust(qsw:::rs_test(mismatched, "5% s %s", 0)), "5% s %s", "internal")
 })
 
@@ -124,15 +258,29 @@ test_that("every binding survives gctorture()", {
   plan <- c(qsw:::simulation_plan("MD", 3, NULL, NULL, 95), seed = 1)
   control <- list(maxit = 1e5, eps = 1e-10, mode = 1, series_only = 0)
   arguments <- list(
-    rs_effects = list(studies), rs_test = list(studies, "M3", 0), rs_estimate = list(zero, "DL"),
-    rs_interval = list(studies, "SDL", 1, 0.05), rs_p_value_curve = list(studies, c(0, 1)), rs_t_critical = list(0.05, 3),
-    rs_fit_groups = list(zero, c(2, 2), settings), rs_fit_leaving_out = list(zero, 4, settings),
-    rs_log_probability = list(law, 1, TRUE), rs_log_density = list(law, 1), rs_quantile = list(law, -1, TRUE),
-    rs_draw = list(law, 2, 1), rs_eigenvalues = list(law, 3), rs_q_moments = rep(list(c(1, 2)), 5),
-    rs_unconditional_moments = list(0, c(1, 0, 3, 0, 15), 1), rs_farebrother = list(1, list(lambda = 1, h = 1, delta = 0), control),
-    rs_cell_keys = list(cells), rs_checksum = list(1), rs_advance = list(plan, cells, list(NULL, NULL), 2, 60),
-    rs_summarise = list(plan, cells, list(NULL, NULL)), rs_replicates = list(plan, cells[[1]]),
-    rs_draw_only = list(cells, 8), rs_machine = list()
+    rs_effects = list(studies),
+    rs_test = list(studies, "M3", 0),
+    rs_estimate = list(zero, "DL"),
+    rs_interval = list(studies, "SDL", 1, 0.05),
+    rs_p_value_curve = list(studies, c(0, 1)),
+    rs_t_critical = list(0.05, 3),
+    rs_fit_groups = list(zero, c(2, 2), settings),
+    rs_fit_leaving_out = list(zero, 4, settings),
+    rs_log_probability = list(law, 1, TRUE),
+    rs_log_density = list(law, 1),
+    rs_quantile = list(law, -1, TRUE),
+    rs_draw = list(law, 2, 1),
+    rs_eigenvalues = list(law, 3),
+    rs_q_moments = rep(list(c(1, 2)), 5),
+    rs_unconditional_moments = list(0, c(1, 0, 3, 0, 15), 1),
+    rs_farebrother = list(1, list(lambda = 1, h = 1, delta = 0), control),
+    rs_cell_keys = list(cells),
+    rs_checksum = list(1),
+    rs_advance = list(plan, cells, list(NULL, NULL), 2, 60),
+    rs_summarise = list(plan, cells, list(NULL, NULL)),
+    rs_replicates = list(plan, cells[[1]]),
+    rs_draw_only = list(cells, 8),
+    rs_machine = list()
   )
   expect_setequal(names(arguments), ls(asNamespace("qsw"), pattern = "^rs_"))
   for (name in names(arguments)) {

@@ -1,6 +1,8 @@
 design <- md_design(c(3, 10), c(20, 40), tau2 = c(0, 0.3))
 expected <- simulate_md_grid(design, 500, seed = 1)
-run <- function(folder, reps = 500, seed = 1, ...) simulate_md_grid(design, reps, seed, checkpoint = folder, ...)
+run <- function(folder, reps = 500, seed = 1, ...) {
+  simulate_md_grid(design, reps, seed, checkpoint = folder, ...)
+}
 cell_files <- function(folder) list.files(folder, "^cell-.*rds$", full.names = TRUE)
 contents <- function(folder) tools::md5sum(list.files(folder, full.names = TRUE))
 
@@ -31,7 +33,11 @@ test_that("damaged files are recomputed with a warning", {
   saveRDS(altered, files[3])
   file.copy(files[5], files[4], overwrite = TRUE)
   expect_refused(run(folder, seed = 2), "seed", "checkpoint")
-  expect_warning(expect_identical(run(folder), expected), "4 damaged", class = "qsw_warning_checkpoint")
+  expect_warning(
+    expect_identical(run(folder), expected),
+    "4 damaged",
+    class = "qsw_warning_checkpoint"
+  )
   expect_silent(run(folder))
 })
 
@@ -56,7 +62,9 @@ test_that("a call without a seed resumes its own folder", {
 test_that("after kill -9 the same call gives the identical result", {
   skip_without_processes()
   folder <- withr::local_tempdir()
-  job <- function(folder) qsw::simulate_md_grid(qsw::md_design(30, 20:49), 20000, threads = 1, checkpoint = folder)
+  job <- function(folder) {
+    qsw::simulate_md_grid(qsw::md_design(30, 20:49), 20000, threads = 1, checkpoint = folder)
+  }
   process <- callr::r_bg(job, list(folder))
   wait_until(function() length(cell_files(folder)) > 0)
   process$kill()
@@ -70,15 +78,23 @@ test_that("long calls can be interrupted, and leave R usable", {
   session <- callr::r_session$new()
   withr::defer(session$close())
   endless <- expression(
-    simulate_md_grid(md_design(5, 20), 1e12), rqsw(1e8, 1:1e5, 1), pqsw(1:1e6, 1:1e5, 1),
-    farebrother(1:1e6, 1:500, maxit = 1e9), leave_one_out(rma_sw(sin(1:2e4), 1:2e4, weights = 1:2e4))
+    simulate_md_grid(md_design(5, 20), 1e12),
+    rqsw(1e8, 1:1e5, 1),
+    pqsw(1:1e6, 1:1e5, 1),
+    farebrother(1:1e6, 1:500, maxit = 1e9),
+    leave_one_out(rma_sw(sin(1:2e4), 1:2e4, weights = 1:2e4))
   )
   for (call in endless) {
     started <- withr::local_tempfile()
-    session$call(function(call, started) {
-      library(qsw)
-      tryCatch(file.create(started) && is.null(eval(call)), interrupt = function(condition) "interrupted")
-    }, list(call, started))
+    session$call(
+      function(call, started) {
+        library(qsw)
+        tryCatch(file.create(started) && is.null(eval(call)), interrupt = function(condition) {
+          "interrupted"
+        })
+      },
+      list(call, started)
+    )
     wait_until(function() file.exists(started))
     Sys.sleep(0.5)
     session$interrupt()
@@ -100,7 +116,11 @@ test_that("future's workers give the identical result, also when one is killed",
   folder <- withr::local_tempdir()
   job <- function(folder) {
     future::plan("multisession", workers = 2)
-    small <- qsw::simulate_md_grid(qsw::md_design(c(3, 10), c(20, 40), tau2 = c(0, 0.3)), 500, seed = 1)
+    small <- qsw::simulate_md_grid(
+      qsw::md_design(c(3, 10), c(20, 40), tau2 = c(0, 0.3)),
+      500,
+      seed = 1
+    )
     writeLines(format(future::value(future::future(Sys.getpid()))), file.path(folder, "worker"))
     warned <- NULL
     large <- withCallingHandlers(
@@ -115,15 +135,21 @@ test_that("future's workers give the identical result, also when one is killed",
   Sys.sleep(0.4)
   tools::pskill(as.integer(readLines(file.path(folder, "worker"))), tools::SIGKILL)
   wait_until(function() !process$is_alive(), 120)
-  expect_identical(process$get_result(), list(expected, simulate_md_grid(md_design(30, 20:39), 50000, seed = 1), TRUE))
+  expect_identical(
+    process$get_result(),
+    list(expected, simulate_md_grid(md_design(30, 20:39), 50000, seed = 1), TRUE)
+  )
   expect_length(cell_files(folder), 20)
 })
 
 test_that("the portable path gives the same results", {
   skip_without_processes()
   job <- function() {
-    list(qsw:::rs_machine()$simd, summary(qsw::rma_sw(qsw::normand1999))[c("tests", "estimators", "tau2.ub")],
-         qsw::simulate_md_grid(qsw::md_design(10, 20, tau2 = 0.1), 200, seed = 1, threads = 1))
+    list(
+      qsw:::rs_machine()$simd,
+      summary(qsw::rma_sw(qsw::normand1999))[c("tests", "estimators", "tau2.ub")],
+      qsw::simulate_md_grid(qsw::md_design(10, 20, tau2 = 0.1), 200, seed = 1, threads = 1)
+    )
   }
   portable <- callr::r(job, env = c(callr::rcmd_safe_env(), QSW_SIMD = "portable"))
   expect_identical(portable[[1]], "portable")

@@ -3,8 +3,14 @@ fit <- rma_sw(normand1999)
 test_that("a forest plot shows the studies, the summaries and the heterogeneity", {
   text <- drawn_text(drawn <- plot(fit), width = 10)
   expected <- c(
-    normand1999$study, "55 (47)", "548", "27.3%", "-20.0 [-32.5, -7.5]", "-15.9 [-38.2, 6.3]",
-    "[-72.4, 40.5]", "Heterogeneity: "
+    normand1999$study,
+    "55 (47)",
+    "548",
+    "27.3%",
+    "-20.0 [-32.5, -7.5]",
+    "-15.9 [-38.2, 6.3]",
+    "[-72.4, 40.5]",
+    "Heterogeneity: "
   )
   expect_identical(setdiff(expected, text), character())
   expect_close(drawn$upper, c(fit$yi + qnorm(0.975) * sqrt(fit$vi), fit$ci.ub, predict(fit)$pi.ub))
@@ -43,7 +49,10 @@ test_that("each kind of figure draws the simulation's own numbers", {
   local_null_device()
   at_05 <- subset(simulation$tests, alpha == 0.05)
   expected <- list(
-    pp = with(subset(simulation$tests, tau2 == 0 & reference == "zero" & method != "BJ"), rate - alpha),
+    pp = with(
+      subset(simulation$tests, tau2 == 0 & reference == "zero" & method != "BJ"),
+      rate - alpha
+    ),
     level = subset(at_05, tau2 == 0 & reference == "zero" & method != "BJ")$rate,
     tail = subset(at_05, reference == "true")$rate,
     power = subset(at_05, reference == "zero" & method != "BJ")$rate,
@@ -51,7 +60,10 @@ test_that("each kind of figure draws the simulation's own numbers", {
   )
   for (type in names(expected)) {
     figure <- expect_silent(plot(simulation, type))
-    points <- ggplot2::layer_data(figure, Position(function(l) inherits(l$geom, "GeomPoint"), figure$layers))
+    points <- ggplot2::layer_data(
+      figure,
+      Position(function(l) inherits(l$geom, "GeomPoint"), figure$layers)
+    )
     expect_identical(sort(points$y), sort(expected[[type]]))
   }
 })
@@ -60,10 +72,19 @@ test_that("a method keeps its style, and any design can be drawn", {
   local_null_device()
   colours <- function(...) {
     figure <- ggplot2::autoplot(simulation, "power", ...)
-    unique(ggplot2::layer_data(figure, Position(function(l) inherits(l$geom, "GeomPoint"), figure$layers))$colour)
+    unique(
+      ggplot2::layer_data(
+        figure,
+        Position(function(l) inherits(l$geom, "GeomPoint"), figure$layers)
+      )$colour
+    )
   }
   expect_identical(colours(methods = "welch"), colours()[6])
-  for (other in list(md_design(4, 20), md_design(4, 20, tau2 = 1, measure = "OR"), md_design(2, list(c(10, 30), c(15, 25))))) {
+  for (other in list(
+    md_design(4, 20),
+    md_design(4, 20, tau2 = 1, measure = "OR"),
+    md_design(2, list(c(10, 30), c(15, 25)))
+  )) {
     expect_silent(plot(simulate_md_grid(other, 20, seed = 1)))
   }
   expect_identical(unique(plot(simulation, "bias", subset = !equal & k == 8)$data$sizes), "8 12 40")
@@ -81,9 +102,20 @@ test_that("reproduce_paper() writes the paper's figures, and overwrites nothing 
   expect_equal(read.csv(file.path(folder, "estimators.csv")), paper$estimators)
   expect_refused(reproduce_paper(folder, simulation = paper), "overwrite", "file")
   expect_refused(reproduce_paper(tempfile(), simulation = simulation), "paper_design")
-  expect_length(reproduce_paper(folder, simulation = paper, figures = "B1.1", overwrite = TRUE)$files, 3)
+  expect_length(
+    reproduce_paper(folder, simulation = paper, figures = "B1.1", overwrite = TRUE)$files,
+    3
+  )
   specs <- qsw:::paper_figures()
-  shown <- function(name) lapply(qsw:::paper_figure(paper, specs[specs$name == name, ])$data, unique)
-  expect_equal(shown("B3.12")[c("n", "f", "sigma2_t", "alpha")], list(n = c(15, 30, 60, 100), f = 0.75, sigma2_t = 1, alpha = 0.05))
-  expect_equal(shown("B2.4")[c("sigma2_t", "sigma2_c", "alpha")], list(sigma2_t = 1, sigma2_c = 1:2, alpha = 0.005))
+  shown <- function(name) {
+    lapply(qsw:::paper_figure(paper, specs[specs$name == name, ])$data, unique)
+  }
+  expect_equal(
+    shown("B3.12")[c("n", "f", "sigma2_t", "alpha")],
+    list(n = c(15, 30, 60, 100), f = 0.75, sigma2_t = 1, alpha = 0.05)
+  )
+  expect_equal(
+    shown("B2.4")[c("sigma2_t", "sigma2_c", "alpha")],
+    list(sigma2_t = 1, sigma2_c = 1:2, alpha = 0.005)
+  )
 })

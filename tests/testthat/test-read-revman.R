@@ -2,8 +2,9 @@ skip_without_readers()
 
 revman5 <- c(
   paste0(
-    "Comparison Number,Outcome Number,Subgroup Number,Name,Data Type,Effect Measure,Events 1,Mean 1,SD 1,",
-    "Total 1,Events 2,Mean 2,SD 2,Total 2,Effect Estimate,SE,CI Start,CI End"
+    "Comparison Number,Outcome Number,Subgroup Number,Name,Data Type,Effect Measure,",
+    "Events 1,Mean 1,SD 1,Total 1,Events 2,Mean 2,SD 2,Total 2,",
+    "Effect Estimate,SE,CI Start,CI End"
   ),
   "1,0,0,Drug against placebo,,,,,,,,,,,,,,",
   "1,1,0,Death,DIC,OR,9,,,70,14,,,72,0.6,,0.2,1.5",
@@ -26,14 +27,25 @@ revman5 <- c(
 
 test_that("a RevMan 5 export keeps outcomes, subgroups and measures apart", {
   table <- read_lines(revman5)
-  expect_identical(table$outcome, rep(c("1.1 Death", "Pain", "2.1 Death", "Relapse"), c(2, 3, 2, 2)))
+  expect_identical(
+    table$outcome,
+    rep(c("1.1 Death", "Pain", "2.1 Death", "Relapse"), c(2, 3, 2, 2))
+  )
   expect_identical(table$subgroup[2:5], c(NA, "Adults", "Adults", "Children"))
   expect_identical(c(table$ai[1:3], table$m1i[2:4]), c(0, 9, NA, NA, 0, 2.5))
   expect_equal(table$yi[8:9], log(c(2, 0.5)))
   expect_identical(read_lines(chartr(",.", ";,", revman5)), table)
   expect_warning(fits <- rma_sw_by(table, by = outcome), "missing n1i")
   expect_identical(fits$measure, c("OR", "SMD", "RR", "GEN"))
-  pain <- qsw_test(m1i = c(0, 2.5, 4), sd1i = c(1.5, 1, 2), n1i = c(30, 20, 20), m2i = c(1, 3, 4.5), sd2i = c(2, 1, 2), n2i = c(31, 19, 22), measure = "SMD")
+  pain <- qsw_test(
+    m1i = c(0, 2.5, 4),
+    sd1i = c(1.5, 1, 2),
+    n1i = c(30, 20, 20),
+    m2i = c(1, 3, 4.5),
+    sd2i = c(2, 1, 2),
+    n2i = c(31, 19, 22),
+    measure = "SMD"
+  )
   expect_identical(fits$QEp[2], pain$QEp)
   expect_match(fits$problem[3], "RR.*does not support")
   expect_identical(qsw_test(table, subset = outcome == "2.1 Death", measure = "OR")$k, 2L)
@@ -42,7 +54,10 @@ test_that("a RevMan 5 export keeps outcomes, subgroups and measures apart", {
 test_that("several outcomes are never analysed as one", {
   table <- read_lines(revman5)
   expect_refused(rma_sw(table), '4 outcomes.*subset = outcome == "1.1 Death".*rma_sw_by')
-  expect_refused(qsw_test(ai = ai, n1i = n1i, ci = ci, n2i = n2i, data = table[c(1, 2, 6, 7), ]), "2 outcomes")
+  expect_refused(
+    qsw_test(ai = ai, n1i = n1i, ci = ci, n2i = n2i, data = table[c(1, 2, 6, 7), ]),
+    "2 outcomes"
+  )
   expect_match(rma_sw_by(table, by = subgroup)$problem[1], "several outcomes")
   expect_identical(qsw_test(subset(table, outcome == "Pain"))$measure, "SMD")
 })
@@ -50,8 +65,9 @@ test_that("several outcomes are never analysed as one", {
 test_that("a RevMan Web export counts each study once", {
   table <- read_lines(c(
     paste0(
-      "Analysis group,Analysis number,Analysis name,Subgroup,Applicability,Study,Experimental mean,",
-      "Experimental SD,Experimental cases,Experimental N,Control mean,Control SD,Control cases,Control N,Mean"
+      "Analysis group,Analysis number,Analysis name,Subgroup,Applicability,Study,",
+      "Experimental mean,Experimental SD,Experimental cases,Experimental N,",
+      "Control mean,Control SD,Control cases,Control N,Mean"
     ),
     "1,1,Pain,Low,SUBGROUP_AND_OVERALL,Ash,1.0,2.0,0,20,2.0,2.0,0,20,-1",
     "1,1,Pain,Low,SUBGROUP_ONLY,Birch,3.0,2.0,0,10,2.0,2.0,0,25,1",

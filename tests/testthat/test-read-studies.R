@@ -2,8 +2,12 @@ skip_without_readers()
 
 clean <- data.frame(
   study = c("Ash 2001", "M\u00fcller 2009", "O'Day, 2011"),
-  n1i = c(12, 8, 1250), m1i = c(14.5, -12.25, 1015.8), sd1i = c(3.25, 2.8, 4),
-  n2i = c(11, 9, 24), m2i = c(17.1, 16.4, 16.05), sd2i = c(4.02, 3.9, 3.7)
+  n1i = c(12, 8, 1250),
+  m1i = c(14.5, -12.25, 1015.8),
+  sd1i = c(3.25, 2.8, 4),
+  n2i = c(11, 9, 24),
+  m2i = c(17.1, 16.4, 16.05),
+  sd2i = c(4.02, 3.9, 3.7)
 )
 header <- "study,n1i,m1i,sd1i,n2i,m2i,sd2i"
 rows <- do.call(paste, c(list(paste0('"', clean$study, '"')), clean[-1], sep = ","))
@@ -12,9 +16,12 @@ expect_clean <- function(table, expected = clean) {
 }
 
 headings <- list(
-  c("n1i", "m1i", "sd1i", "n2i", "m2i", "sd2i"), c("n.e", "mean.e", "sd.e", "n.c", "mean.c", "sd.c"),
-  c("Ne", "Me", "Se", "Nc", "Mc", "Sc"), c("n1", "m1", "s1", "n2", "m2", "s2"),
-  c("nt", "meant", "sdt", "nc", "meanc", "sdc"), c("n1", "mean1", "sd1", "n0", "mean0", "sd0"),
+  c("n1i", "m1i", "sd1i", "n2i", "m2i", "sd2i"),
+  c("n.e", "mean.e", "sd.e", "n.c", "mean.c", "sd.c"),
+  c("Ne", "Me", "Se", "Nc", "Mc", "Sc"),
+  c("n1", "m1", "s1", "n2", "m2", "s2"),
+  c("nt", "meant", "sdt", "nc", "meanc", "sdc"),
+  c("n1", "mean1", "sd1", "n0", "mean0", "sd0"),
   c("n_treat", "mean_treat", "std_treat", "n_placebo", "mean_placebo", "std_placebo"),
   c("IG_n", "IG_Mean_post", "IG_SD_post", "CG_n", "CG_Mean_post", "CG_SD_post"),
   paste(rep(c("Intervention", "Control"), each = 3), c("sample size", "mean", "standard deviation"))
@@ -26,14 +33,30 @@ random_form <- function(table) {
   delimiter <- sample(c(",", ";", "\t"), 1)
   marks <- if (maybe()) c(",", sample(c("", ".", " "), 1)) else c(".", sample(c("", ",", "'"), 1))
   cells <- lapply(table[-1], function(x) {
-    text <- prettyNum(as.character(x), decimal.mark = marks[1], big.mark = marks[2], input.d.mark = ".", preserve.width = "none")
-    replace(if (maybe()) sub("-", "\u2212", text) else text, is.na(x), sample(c("", "NA", "NR", "#N/A", "-"), 1))
+    text <- prettyNum(
+      as.character(x),
+      decimal.mark = marks[1],
+      big.mark = marks[2],
+      input.d.mark = ".",
+      preserve.width = "none"
+    )
+    replace(
+      if (maybe()) sub("-", "\u2212", text) else text,
+      is.na(x),
+      sample(c("", "NA", "NR", "#N/A", "-"), 1)
+    )
   })
   names <- sample(c(identity, toupper, tolower), 1)[[1]](c("Study", sample(headings, 1)[[1]]))
   grid <- rbind(names, do.call(cbind, c(table[1], cells)), if (maybe()) c("Total", rep("", 6)))
-  if (maybe()) grid <- grid[, sample(7)]
-  if (maybe()) grid <- cbind("", grid, "")
-  if (maybe()) grid <- rbind(c("Table 2: pain; mean scores, by arm", rep("", ncol(grid) - 1)), "", grid, "")
+  if (maybe()) {
+    grid <- grid[, sample(7)]
+  }
+  if (maybe()) {
+    grid <- cbind("", grid, "")
+  }
+  if (maybe()) {
+    grid <- rbind(c("Table 2: pain; mean scores, by arm", rep("", ncol(grid) - 1)), "", grid, "")
+  }
   quoted <- grepl(delimiter, grid, fixed = TRUE) | maybe()
   grid[] <- ifelse(quoted, paste0('"', grid, '"'), if (maybe()) paste0(" ", grid, " ") else grid)
   apply(grid, 1, paste, collapse = delimiter)
@@ -41,8 +64,13 @@ random_form <- function(table) {
 
 encode <- function(lines) {
   text <- paste(lines, collapse = sample(c("\n", "\r\n", "\r"), 1))
-  encoding <- sample(c("UTF-8", "UTF-16LE", "UTF-16BE", if (!grepl("\u2212", text)) "windows-1252"), 1)
-  if (encoding != "windows-1252" && runif(1) < 0.6) text <- paste0("\ufeff", text)
+  encoding <- sample(
+    c("UTF-8", "UTF-16LE", "UTF-16BE", if (!grepl("\u2212", text)) "windows-1252"),
+    1
+  )
+  if (encoding != "windows-1252" && runif(1) < 0.6) {
+    text <- paste0("\ufeff", text)
+  }
   stringi::stri_encode(text, "UTF-8", encoding, to_raw = TRUE)[[1]]
 }
 
@@ -50,7 +78,10 @@ test_that("random tables in random ordinary forms read back", {
   withr::local_seed(10)
   for (i in 1:120) {
     k <- sample(3:8, 1)
-    table <- cbind(study = paste(sample(clean$study, k, TRUE), 1:k), round(random_arms(k) * 10^sample(0:3, 1), 2))
+    table <- cbind(
+      study = paste(sample(clean$study, k, TRUE), 1:k),
+      round(random_arms(k) * 10^sample(0:3, 1), 2)
+    )
     table$sd1i[1] <- 2.75
     table$m2i[2] <- NA
     expect_clean(read_lines(encode(random_form(table))), table)
@@ -61,57 +92,114 @@ test_that("two header rows, paired cells and totals are understood, and reported
   file <- system.file("extdata", "stroke.csv", package = "qsw")
   report <- paste(capture_messages(table <- read_studies(file)), collapse = "")
   expect_clean(table, normand1999)
-  expect_match(gsub("\\s+", " ", report), 'Treatment: "Treatment N".*Control: "Control N".*row 14 \\("Total"\\)')
-  paired <- c("Trial;T n;T mean \u00b1 SD;C n;C mean (SD)", "A;12;14,5 \u00b1 3,25;11;17,1 (4,02)", "B;8;-1+/-2;9;NR", ";20;;20;")
-  expect_clean(read_lines(paired), data.frame(m1i = c(14.5, -1), sd1i = c(3.25, 2), sd2i = c(4.02, NA)))
+  expect_match(
+    gsub("\\s+", " ", report),
+    'Treatment: "Treatment N".*Control: "Control N".*row 14 \\("Total"\\)'
+  )
+  paired <- c(
+    "Trial;T n;T mean \u00b1 SD;C n;C mean (SD)",
+    "A;12;14,5 \u00b1 3,25;11;17,1 (4,02)",
+    "B;8;-1+/-2;9;NR",
+    ";20;;20;"
+  )
+  expect_clean(
+    read_lines(paired),
+    data.frame(m1i = c(14.5, -1), sd1i = c(3.25, 2), sd2i = c(4.02, NA))
+  )
   expect_refused(read_lines(sub(" \\(SD\\)", ";C SD", paired)), "Mean \\(SD\\)", "file")
 })
 
 test_that("an arm's standard error or variance is converted, never taken for an SD", {
-  for (names in c("n1,m1,se1,n2,m2,var2", "Treat N,Treat mean,Treat Std. Error,Ctrl N,Ctrl mean,Ctrl variance", "ne,me,sem_e,nc,mc,varc")) {
+  for (names in c(
+    "n1,m1,se1,n2,m2,var2",
+    "Treat N,Treat mean,Treat Std. Error,Ctrl N,Ctrl mean,Ctrl variance",
+    "ne,me,sem_e,nc,mc,varc"
+  )) {
     expect_clean(read_lines(c(names, "16,1,0.5,9,2,9")), data.frame(sd1i = 2, sd2i = 3))
   }
-  expect_clean(read_lines(c("n1,mean (SE) 1,n2,mean2,se2,sd2", "16,1 (0.5),9,2,1,7")), data.frame(sd1i = 2, sd2i = 7))
+  expect_clean(
+    read_lines(c("n1,mean (SE) 1,n2,mean2,se2,sd2", "16,1 (0.5),9,2,1,7")),
+    data.frame(sd1i = 2, sd2i = 7)
+  )
 })
 
 test_that("effects and counts are read for their own analyses", {
   effects <- read_lines(c("Author,Effect size,SE,n1,n2", "A,0.5,0.2,10,12", "B,0.1,0.3,9,9"))
-  expect_close(qsw_test(effects)$QEp, qsw_test(c(0.5, 0.1), sei = c(0.2, 0.3), n1i = c(10, 9), n2i = c(12, 9))$QEp)
-  expect_identical(qsw_test(read_lines(c("SMD,var,n1,n2", "0.5,0.2,10,12", "0.1,0.3,9,9")))$measure, "SMD")
+  expect_close(
+    qsw_test(effects)$QEp,
+    qsw_test(c(0.5, 0.1), sei = c(0.2, 0.3), n1i = c(10, 9), n2i = c(12, 9))$QEp
+  )
+  expect_identical(
+    qsw_test(read_lines(c("SMD,var,n1,n2", "0.5,0.2,10,12", "0.1,0.3,9,9")))$measure,
+    "SMD"
+  )
   expected <- qsw_test(ai = c(1, 7), n1i = c(10, 20), ci = c(3, 2), n2i = c(12, 22))$QEp
   for (lines in list(
-    c("event.e,n.e,event.c,n.c", "1,10,3,12", "7,20,2,22"), c("tpos,tneg,cpos,cneg", "1,9,3,9", "7,13,2,20"),
-    c("Control events,Control total,Number of events (treatment),Treatment N", "3,12,1,10", "2,22,7,20")
+    c("event.e,n.e,event.c,n.c", "1,10,3,12", "7,20,2,22"),
+    c("tpos,tneg,cpos,cneg", "1,9,3,9", "7,13,2,20"),
+    c(
+      "Control events,Control total,Number of events (treatment),Treatment N",
+      "3,12,1,10",
+      "2,22,7,20"
+    )
   )) {
     expect_identical(qsw_test(read_lines(lines))$QEp, expected)
   }
 })
 
 test_that("other columns are kept, and cannot pass for data", {
-  table <- read_lines(c(paste0(header, ",Year,code,weights,measure"), paste0(rows, ",2001,007,1,HAM-D")))
-  expect_identical(as.list(table[1, -(1:7)]), list(Year = 2001L, code = "007", weights_other = 1L, measure_other = "HAM-D"))
+  table <- read_lines(c(
+    paste0(header, ",Year,code,weights,measure"),
+    paste0(rows, ",2001,007,1,HAM-D")
+  ))
+  expect_identical(
+    as.list(table[1, -(1:7)]),
+    list(Year = 2001L, code = "007", weights_other = 1L, measure_other = "HAM-D")
+  )
 })
 
 test_that("ambiguous columns are an error that shows how to choose", {
   two_times <- c("n1,m1_pre,sd1_pre,m1_post,sd1_post,n2,m2,sd2", "10,1,2,3,4,11,5,6")
-  expect_refused(read_lines(two_times), '"m1_pre", "m1_post".*columns = c\\(m1i = "m1_post", sd1i = "sd1_post"\\)', "file")
-  expect_clean(read_lines(two_times, columns = c(m1i = "m1_post", sd1i = "sd1_post")), data.frame(m1i = 3, sd1i = 4))
-  expect_refused(read_lines(c("n1,m1_post,sd1_pre,n2,m2,sd2", "10,1,2,11,5,6")), "different things", "file")
+  expect_refused(
+    read_lines(two_times),
+    '"m1_pre", "m1_post".*columns = c\\(m1i = "m1_post", sd1i = "sd1_post"\\)',
+    "file"
+  )
+  expect_clean(
+    read_lines(two_times, columns = c(m1i = "m1_post", sd1i = "sd1_post")),
+    data.frame(m1i = 3, sd1i = 4)
+  )
+  expect_refused(
+    read_lines(c("n1,m1_post,sd1_pre,n2,m2,sd2", "10,1,2,11,5,6")),
+    "different things",
+    "file"
+  )
   drugs <- c("study,n_A,mean_A,sd_A,n_B,mean_B,sd_B", rows)
   expect_refused(read_lines(drugs), "which arm is the control.*columns", "file")
   expect_clean(read_lines(drugs, columns = setNames(2:7, headings[[1]])))
   expect_refused(read_lines(drugs, columns = c(m1i = "absent")), "absent", "file")
-  expect_refused(read_lines(c("n0,m0,s0,n1,m1,s1,n2,m2,s2", "9,1,1,9,1,1,9,1,1")), "Several columns", "file")
+  expect_refused(
+    read_lines(c("n0,m0,s0,n1,m1,s1,n2,m2,s2", "9,1,1,9,1,1,9,1,1")),
+    "Several columns",
+    "file"
+  )
   expect_refused(read_lines(c("n1,median1,sd1,n2,median2,sd2", "9,1,1,9,1,1")), "m1i", "file")
 })
 
 test_that("numbers that could be read two ways are an error, unless something settles them", {
-  read_mean <- function(mean, n = "10", sd = "3", ...) read_lines(c("n1;m1;s1;n2;m2;s2", paste(n, mean, sd, 9, 1, 2, sep = ";")), ...)$m1i
+  read_mean <- function(mean, n = "10", sd = "3", ...) {
+    read_lines(c("n1;m1;s1;n2;m2;s2", paste(n, mean, sd, 9, 1, 2, sep = ";")), ...)$m1i
+  }
   expect_refused(read_mean("1,234"), '"1,234" \\(row 2, column "m1"\\).*decimal', "file")
   expect_refused(read_mean("1.234"), "decimal", "file")
   expect_refused(read_mean("1,5", sd = "2.5"), "mix", "file")
   expect_identical(
-    c(read_mean("1,234", decimal = ","), read_mean("1,234", sd = "0,125"), read_mean("1,234", sd = "2.5"), read_mean("1,234", n = "2,500")),
+    c(
+      read_mean("1,234", decimal = ","),
+      read_mean("1,234", sd = "0,125"),
+      read_mean("1,234", sd = "2.5"),
+      read_mean("1,234", n = "2,500")
+    ),
     c(1.234, 1.234, 1234, 1234)
   )
 })
@@ -122,7 +210,11 @@ test_that("a cell that is not a number is reported with its place", {
     expect_refused(read_lines(lines), 'row 5, column "m1i"', "file")
   }
   expect_refused(read_lines(c(header, "A,8,1,5,2,9,1,1")), "Row 2 has more cells", "file")
-  expect_refused(read_lines(c(header, '"A,8,1,2,9,1,1', "B,8,1,2,9,1,1")), "Row 2 opens a quotation", "file")
+  expect_refused(
+    read_lines(c(header, '"A,8,1,2,9,1,1', "B,8,1,2,9,1,1")),
+    "Row 2 opens a quotation",
+    "file"
+  )
 })
 
 test_that("empty, binary, missing and huge files are refused", {
@@ -149,7 +241,12 @@ test_that("units, notes, repeated headers and stray bytes do not disturb the stu
 })
 
 test_that("a code page can be named", {
-  bytes <- stringi::stri_encode(paste0(header, "\n\u0416\u0443\u043a,8,1,2,9,1,1"), "UTF-8", "windows-1251", to_raw = TRUE)[[1]]
+  bytes <- stringi::stri_encode(
+    paste0(header, "\n\u0416\u0443\u043a,8,1,2,9,1,1"),
+    "UTF-8",
+    "windows-1251",
+    to_raw = TRUE
+  )[[1]]
   expect_identical(read_lines(bytes, encoding = "windows-1251")$study, "\u0416\u0443\u043a")
   expect_message(read_studies(file_of(bytes)), "Windows-1252")
 })

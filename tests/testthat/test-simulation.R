@@ -12,10 +12,18 @@ test_that("the paper's design has its cells", {
 })
 
 test_that("arms are split as in the paper, or as given", {
-  arms <- function(design) simulate_md_grid(design, 1, keep = TRUE)$replicates$studies[c("n1i", "n2i")]
-  expect_identical(arms(md_design(3, list(c(6, 9)), 0.75)), data.frame(n1i = c(2, 3, 2), n2i = c(4, 6, 4)))
+  arms <- function(design) {
+    simulate_md_grid(design, 1, keep = TRUE)$replicates$studies[c("n1i", "n2i")]
+  }
+  expect_identical(
+    arms(md_design(3, list(c(6, 9)), 0.75)),
+    data.frame(n1i = c(2, 3, 2), n2i = c(4, 6, 4))
+  )
   expect_identical(arms(md_design(2, 10, 0.7))$n1i, c(3, 3))
-  expect_identical(arms(md_design(2, n_t = list(c(4, 9)), n_c = list(c(30, 2)))), data.frame(n1i = c(4, 9), n2i = c(30, 2)))
+  expect_identical(
+    arms(md_design(2, n_t = list(c(4, 9)), n_c = list(c(30, 2)))),
+    data.frame(n1i = c(4, 9), n2i = c(30, 2))
+  )
   expect_identical(arms(data.frame(k = 2, n = I(list(c(8, 12)))))$n2i, c(4, 6))
 })
 
@@ -42,52 +50,95 @@ test_that("rates and biases match the reference within Monte Carlo error", {
 
 test_that("kept replicates give the same results through qsw_test() and metafor", {
   skip_if_not_installed("metafor")
-  one <- simulate_md_grid(design[8, ], 21, seed = 1, keep = TRUE, coverage = TRUE, level = 60, alpha = 0.3)
+  one <- simulate_md_grid(
+    design[8, ],
+    21,
+    seed = 1,
+    keep = TRUE,
+    coverage = TRUE,
+    level = 60,
+    alpha = 0.3
+  )
   kept <- lapply(one$replicates, function(table) split(table, table$replicate))
   covered <- NULL
   for (i in 1:21) {
     d <- with_effects(kept$studies[[i]])
-    p <- mapply(kept$tests[[i]]$method, kept$tests[[i]]$reference, FUN = function(method, reference) {
-      test <- if (method %in% c("chisq", "welch", "BJ")) qiv_test else qsw_test
-      test(d, method = method, tau2 = if (reference == "true") 0.3 else 0)$p.value
-    })
+    p <- mapply(
+      kept$tests[[i]]$method,
+      kept$tests[[i]]$reference,
+      FUN = function(method, reference) {
+        test <- if (method %in% c("chisq", "welch", "BJ")) qiv_test else qsw_test
+        test(d, method = method, tau2 = if (reference == "true") 0.3 else 0)$p.value
+      }
+    )
     expect_lt(max(abs(p - kept$tests[[i]]$p)), 1e-7)
     tight <- list(tol = 1e-10, threshold = 1e-10, maxiter = 2000, stepadj = 0.5)
-    theirs <- vapply(c("GENQ", "DL", "REML", "PM"), function(method) {
-      metafor::rma(d$yi, d$vi, weights = d$w, method = method, control = tight)$tau2
-    }, 0)
-    expect_lt(max(abs(c(theirs, tau2_est(d, method = "CDL")$tau2) - kept$estimators[[i]]$tau2)), 1e-6)
-    covered <- rbind(covered, with(rma_sw(d, level = 60), c(tau2.lb <= 0.3 & 0.3 <= tau2.ub, ci.lb * ci.ub <= 0)))
+    theirs <- vapply(
+      c("GENQ", "DL", "REML", "PM"),
+      function(method) {
+        metafor::rma(d$yi, d$vi, weights = d$w, method = method, control = tight)$tau2
+      },
+      0
+    )
+    expect_lt(
+      max(abs(c(theirs, tau2_est(d, method = "CDL")$tau2) - kept$estimators[[i]]$tau2)),
+      1e-6
+    )
+    covered <- rbind(
+      covered,
+      with(rma_sw(d, level = 60), c(tau2.lb <= 0.3 & 0.3 <= tau2.ub, ci.lb * ci.ub <= 0))
+    )
   }
   errors <- matrix(one$replicates$estimators$tau2, 5) - 0.3
   expect_close(
     one$estimators[c("bias", "mcse", "mse", "mse_mcse")],
-    list(rowMeans(errors), apply(errors, 1, sd) / sqrt(21), rowMeans(errors^2), apply(errors^2, 1, sd) / sqrt(21))
+    list(
+      rowMeans(errors),
+      apply(errors, 1, sd) / sqrt(21),
+      rowMeans(errors^2),
+      apply(errors^2, 1, sd) / sqrt(21)
+    )
   )
   rates <- rowMeans(matrix(one$replicates$tests$p, 12) < 0.3)
-  expect_close(subset(one$tests, alpha == 0.3, c(rate, mcse)), c(rates, sqrt(rates * (1 - rates) / 21)))
+  expect_close(
+    subset(one$tests, alpha == 0.3, c(rate, mcse)),
+    c(rates, sqrt(rates * (1 - rates) / 21))
+  )
   expect_close(one$coverage$coverage, colMeans(covered))
 })
 
 test_that("a cell's result depends on the seed alone", {
   expect_identical(simulate_md_grid(design, 1003, seed = 1, threads = 1), simulation)
   alone <- simulate_md_grid(design[c(6, 6), ], 1003, seed = 1, methods = c("REML", "M3"))
-  expect_identical(alone$estimators$bias, rep(subset(simulation$estimators, method == "REML")$bias[6], 2))
-  expect_identical(alone$tests$rate[1:34], subset(simulation$tests, method == "M3")$rate[5 * 34 + 1:34])
+  expect_identical(
+    alone$estimators$bias,
+    rep(subset(simulation$estimators, method == "REML")$bias[6], 2)
+  )
+  expect_identical(
+    alone$tests$rate[1:34],
+    subset(simulation$tests, method == "M3")$rate[5 * 34 + 1:34]
+  )
   seeded <- function(seed) withr::with_seed(seed, simulate_md_grid(design[1, ], 50))
   expect_identical(seeded(1), seeded(1))
   expect_false(identical(seeded(1)$estimators, seeded(2)$estimators))
 })
 
 test_that("failures are counted", {
-  exact <- simulate_md_grid(md_design(3, 20, sigma2_t = list(0:2), sigma2_c = 0, tau2 = 1), 30, seed = 1)
+  exact <- simulate_md_grid(
+    md_design(3, 20, sigma2_t = list(0:2), sigma2_c = 0, tau2 = 1),
+    30,
+    seed = 1
+  )
   expect_identical(exact$estimators$failures, c(0, 30, 30, 30, 30))
   expect_identical(is.na(exact$tests$rate), exact$tests$method %in% c("chisq", "welch", "BJ"))
   expect_output(print(exact), "REML +NA +NA +NA +NA +30")
 })
 
 test_that("a design that cannot be simulated is refused, naming the cell", {
-  expect_refused(simulate_md_grid(md_design(5, list(20, c(4, 6)), 0.75), 1e12), "Cell 2.*at least 2.*sizes = 4 6")
+  expect_refused(
+    simulate_md_grid(md_design(5, list(20, c(4, 6)), 0.75), 1e12),
+    "Cell 2.*at least 2.*sizes = 4 6"
+  )
   expect_refused(simulate_md_grid(md_design(5, 20, sigma2_t = c(1, -1))), "Cell 2.*negative")
   expect_refused(simulate_md_grid(transform(design, n = 40)), "Cell 1.*must match")
   expect_refused(simulate_md_grid(design, methods = "SMC"), "methods")
@@ -97,8 +148,14 @@ test_that("a design that cannot be simulated is refused, naming the cell", {
 
 test_that("the tables have the promised columns", {
   first <- c("k", "n", "sizes", "f", "sigma2_t", "sigma2_c", "tau2")
-  expect_named(as.data.frame(simulation), c(first, "method", "reference", "alpha", "rate", "mcse", "failures"))
-  expect_named(as.data.frame(simulation, what = "estimators"), c(first, "method", "bias", "mcse", "mse", "mse_mcse", "failures"))
+  expect_named(
+    as.data.frame(simulation),
+    c(first, "method", "reference", "alpha", "rate", "mcse", "failures")
+  )
+  expect_named(
+    as.data.frame(simulation, what = "estimators"),
+    c(first, "method", "bias", "mcse", "mse", "mse_mcse", "failures")
+  )
   null <- subset(simulation$tests, method == "chisq" & alpha == 0.05 & tau2 == 0)
   expect_identical(summary(simulation)$level$max[5], max(null$rate))
 })
@@ -120,7 +177,10 @@ test_that("the paper's main claims hold", {
   expect_lt(max(abs(subset(level("welch"), k == 30 & f == 0.75)$rate - 0.09)), 0.02)
   expect_lt(max(level("farebrother")$rate), 0.085)
   expect_lt(max(abs(level("farebrother")$rate - level("M2")$rate)), 0.005)
-  expect_gt(min(subset(tests, method == "BJ" & reference == "true" & k == 30 & f == 0.75)$rate), 0.08)
+  expect_gt(
+    min(subset(tests, method == "BJ" & reference == "true" & k == 30 & f == 0.75)$rate),
+    0.08
+  )
   bias <- with(subset(result$estimators, k >= 10 & tau2 > 0), tapply(bias, method, mean))
   expect_lt(abs(bias[["SDL"]]), 0.02)
   expect_identical(names(sort(bias)), c("SDL", "CDL", "MP", "REML", "DL"))

@@ -7,7 +7,10 @@ broken <- function(column, value, row = 3) {
 }
 
 test_that("every form of input gives the same test", {
-  expect_close(p_of(m1i = m1i, sd1i = sd1i, n1i = n1i, m2i = m2i, sd2i = sd2i, n2i = n2i, data = d), expected)
+  expect_close(
+    p_of(m1i = m1i, sd1i = sd1i, n1i = n1i, m2i = m2i, sd2i = sd2i, n2i = n2i, data = d),
+    expected
+  )
   expect_close(p_of(yi, vi, n1i = n1i, n2i = n2i, data = d), expected)
   expect_close(p_of(d$yi, sei = sqrt(d$vi), weights = 7 * d$w), expected)
   expect_close(p_of(data = d), expected)
@@ -47,10 +50,24 @@ test_that("metafor's objects bring their arms, subsets and measure", {
   effects <- escalc_arms("MD", normand1999)
   expect_identical(p_of(effects, method = "studentized"), p_of(normand1999, method = "studentized"))
   expect_close(p_of(metafor::rma(yi, vi, data = effects)), expected)
-  expect_close(p_of(metafor::rma(yi, vi, data = effects, subset = n1i > 20)), p_of(d, subset = n1i > 20))
-  direct <- metafor::rma(measure = "SMD", m1i = d$m1i, sd1i = d$sd1i, n1i = d$n1i, m2i = d$m2i, sd2i = d$sd2i, n2i = d$n2i)
+  expect_close(
+    p_of(metafor::rma(yi, vi, data = effects, subset = n1i > 20)),
+    p_of(d, subset = n1i > 20)
+  )
+  direct <- metafor::rma(
+    measure = "SMD",
+    m1i = d$m1i,
+    sd1i = d$sd1i,
+    n1i = d$n1i,
+    m2i = d$m2i,
+    sd2i = d$sd2i,
+    n2i = d$n2i
+  )
   expect_close(p_of(direct), p_of(normand1999, measure = "SMD"))
-  expect_identical(qsw_test(escalc_arms("SMD", normand1999, var.names = c("g", "v")))$measure, "SMD")
+  expect_identical(
+    qsw_test(escalc_arms("SMD", normand1999, var.names = c("g", "v")))$measure,
+    "SMD"
+  )
   expect_refused(qsw_test(metafor::rma(d$yi, d$vi)), "n1i")
   expect_refused(qsw_test(metafor::rma(yi, vi, mods = ~n1i, data = effects)), "moderators")
   ratios <- escalc_arms("ROM", normand1999)
@@ -62,14 +79,18 @@ test_that("metafor's objects bring their arms, subsets and measure", {
 
 test_that("effects that were edited are not replaced by the arms beside them", {
   flipped <- transform(d, yi = yi * c(-1, rep(1, 8)))
-  expect_identical(rma_sw(flipped)$yi, flipped$yi)
+  expect_warning(fit <- rma_sw(flipped), "Edinburgh", class = "qsw_warning_effects")
+  expect_identical(fit$yi, flipped$yi)
+  expect_warning(qsw_test(d, measure = "SMD"), class = "qsw_warning_effects")
   expect_identical(p_of(transform(normand1999, weights = 1:9)), expected)
 })
 
 test_that("subsets may be logical or numeric", {
   expect_identical(p_of(d, subset = -(1:2)), p_of(d, subset = 1:9 > 2))
   expect_warning(p_of(d, subset = c(NA, rep(TRUE, 8))), "study 1", class = "qsw_warning")
-  for (subset in list(10, TRUE, c(-1, 2), "a")) expect_refused(p_of(d, subset = subset), "subset")
+  for (subset in list(10, TRUE, c(-1, 2), "a")) {
+    expect_refused(p_of(d, subset = subset), "subset")
+  }
 })
 
 test_that("incomplete rows are left out with one warning that names them", {
@@ -83,7 +104,10 @@ test_that("incomplete rows are left out with one warning that names them", {
 
 test_that("a zero variance stops only the inverse-variance methods", {
   flat <- transform(broken("sd1i", 0), sd2i = replace(sd2i, 3, 0))
-  with(with_effects(flat), expect_close(p_of(flat), farebrother(qsw_test(flat)$QE, q_eigenvalues(w, vi))$Qq))
+  with(
+    with_effects(flat),
+    expect_close(p_of(flat), farebrother(qsw_test(flat)$QE, q_eigenvalues(w, vi))$Qq)
+  )
   expect_refused(qiv_test(flat), "study 3.*Orpington-Moderate", "method")
   for (method in c("DL", "REML", "MP", "CDL")) {
     expect_refused(tau2_est(flat, method = method, subset = -1), "study 3", "method")
@@ -95,7 +119,10 @@ test_that("bad data get an error that names the argument and the study", {
   cases <- list(sd1i = -1, sd2i = Inf, m1i = -Inf, m2i = "12a", n1i = 1, n2i = 0, m1i = 1e200)
   for (i in seq_along(cases)) {
     column <- names(cases)[i]
-    expect_refused(qsw_test(broken(column, cases[[i]])), paste0(column, ".*study 3 ..Orpington-Moderate"))
+    expect_refused(
+      qsw_test(broken(column, cases[[i]])),
+      paste0(column, ".*study 3 ..Orpington-Moderate")
+    )
   }
   expect_refused(qsw_test(transform(d, n1i = factor(n1i))), "n1i.*factor")
   expect_refused(qsw_test(1:3, 1:2, weights = 1:3), "`vi` has 2 values, but `yi` has 3")

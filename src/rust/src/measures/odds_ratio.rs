@@ -34,7 +34,9 @@ pub fn sample<S: Simd>(data: &Data<S>) -> Result<Sample<S>> {
     let [scores, m2, m3, m4, m6, xx, xxx, sx, ssx, ssxx, breslow_day] =
         table.map_studies(|i, lane| {
             let (count, odds_ratio) = (a[i][lane], common[lane]);
- if odds_ratio.is_nan() || interrupt::requested() { return [0.0; _]; }
+            if odds_ratio.is_nan() || interrupt::requested() {
+                return [0.0; _];
+            }
             let margins = Margins { sizes: [n1[i][lane], n2[i][lane]], events: count + c[i][lane] };
             let (score, [m2, m3, m4, _, m6], [xx, xxx, sx, ssx, ssxx]) =
                 conditional(&margins, count, odds_ratio);
