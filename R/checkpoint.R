@@ -81,7 +81,7 @@ check_same_run <- function(record, plan, folder) {
   fail(
     c(
       "The checkpoint {.file {folder}} is of a run with another {.arg {unique(arguments[!same])}}.",
-      i = "It has seed = {exact_text(record$plan$seed)} and reps = {format_count(record$plan$reps)}.",
+      i = "It has seed = {exact_text(record$plan$seed)} and {format_count(record$plan$reps)} reps.",
       i = "Use its settings to resume it, or choose another folder."
     ),
     "checkpoint"

@@ -34,7 +34,8 @@ reproduce_paper <- function(
     check_string(dir, "dir"),
     c(paste0(specs$name, ".pdf"), paste0(tables, ".csv"))
   )
-  prepare_folder(dir, paths, check_flag(overwrite, "overwrite"))
+  check_flag(overwrite, "overwrite")
+  prepare_folder(dir, paths, overwrite)
   if (is.null(simulation)) {
     simulation <- simulate_md_grid(paper_design(), reps, ...)
   } else if (!missing(reps) || ...length() > 0) {

@@ -31,9 +31,18 @@ select_columns <- function(input, weighted) {
   }
   measure <- choose_measure(input)
   form <- choose_form(input, measure, weighted)
-  studies <- list(measure = measure, model = form$model, rows = input$rows, labels = input$labels)
-  studies$columns <- numeric_columns(input, form$names)
-  studies
+  new_studies(input, form$names, measure, form$model)
+}
+
+new_studies <- function(input, names, measure, model = measure) {
+  columns <- numeric_columns(input, names)
+  list(
+    measure = measure,
+    model = model,
+    rows = input$rows,
+    labels = input$labels,
+    columns = columns
+  )
 }
 
 choose_measure <- function(input) {
@@ -126,7 +135,7 @@ reproduces <- function(input, raw, measure) {
   if ("yi" %in% raw) {
     return(TRUE)
   }
-  studies <- list(measure = measure, model = measure, columns = numeric_columns(input, raw))
+  studies <- new_studies(input, raw, measure)
   given <- rust_columns(numeric_columns(input, as_given(c("yi", "vi"), names(input$columns))))
   complete <- stats::complete.cases(studies$columns)
   if (any(!complete & !is.na(given$yi))) {

@@ -9,7 +9,7 @@ programs="R:r-base-dev gcc:r-base-dev make:make"
 if [ "$1" = develop ]; then
     packages="$packages callr future knitr lintr metadat metafor mgcv openxlsx remotes rmarkdown
         roxygen2 testthat tibble withr"
-    programs="$programs pandoc:pandoc qpdf:qpdf xz:xz-utils git:git"
+    programs="$programs pandoc:pandoc qpdf:qpdf xz:xz-utils git:git checkbashisms:devscripts"
 fi
 
 missing_packages() {
@@ -44,8 +44,8 @@ wanted=$(missing_packages)
 if [ -n "$wanted" ]; then
     Rscript dev/user-library.R
     # shellcheck disable=SC2086
-    Rscript -e 'repos <- sub("@CRAN@", "https://cloud.r-project.org", getOption("repos"))' \
-        -e 'install.packages(commandArgs(TRUE), repos = repos)' $wanted
+    Rscript -e 'if ("@CRAN@" %in% getOption("repos")) chooseCRANmirror(ind = 1)' \
+        -e 'install.packages(commandArgs(TRUE))' $wanted
 fi
 
 if [ "$1" = develop ] && ! { cargo fmt --version && cargo clippy --version; } >/dev/null 2>&1; then

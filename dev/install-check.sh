@@ -28,9 +28,12 @@ refused() {
     if grep Compiling log; then exit 1; fi
 }
 
-step "The tarball, with an empty Cargo home and Cargo's network off"
+step "The tarball, with an empty Cargo home and no network"
 mkdir cargo-home
-quietly env CARGO_HOME="$work/cargo-home" CARGO_NET_OFFLINE=true Rscript -e \
+# Where the system allows it the network is really gone; elsewhere only Cargo is told so.
+isolated=$(unshare --net true 2>/dev/null && echo "unshare --net" || true)
+# shellcheck disable=SC2086
+quietly $isolated env CARGO_HOME="$work/cargo-home" CARGO_NET_OFFLINE=true Rscript -e \
     'x <- commandArgs(TRUE); install.packages(x[1], x[2], repos = NULL, type = "source")' \
     "$tarball" "$library"
 use

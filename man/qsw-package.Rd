@@ -38,7 +38,7 @@ with constant weights to assess heterogeneity in meta-analysis of mean differenc
 This is "the paper" throughout the documentation.
 }
 \author{
-\strong{Maintainer}: qsw contributors \email{maintainers@users.noreply.qsw.example} [copyright holder]
+\strong{Maintainer}: qsw contributors \email{qsw-maintainers@example.org} [copyright holder]
 
 }
 \keyword{internal}

@@ -67,6 +67,7 @@ valid_calls <- list(
   as_rma = list(list(fit = fit)),
   reproduce_paper = list(list(
     dir = tempfile(),
+    reps = 1,
     simulation = fit,
     figures = "B1.1",
     overwrite = FALSE

@@ -159,7 +159,7 @@ impl<'a, S: Simd> Hypothesis<'a, S> {
         Ok(Outcome { statistic, tails: fit.tails(statistic, precision), reference })
     }
 
-    /// M3 on moments that allow for the fitted common effect, and M2 on them where M3 has no solution.
+    /// M3 on moments that allow for the fitted common effect; M2 on them where M3 has no solution.
     #[simd]
     fn adjusted(&self, simd: S) -> Result<Outcome<S>> {
         let (sample, known) = (self.analysis.sample, self.moments()?);

@@ -1,6 +1,6 @@
 //! Routines on a set of studies: a list with `measure` and the columns that it needs.
 
-use super::boundary::{describe, guarded, interruptible};
+use super::boundary::{describe, each, guarded, interruptible};
 use super::values::{Record, columns};
 use crate::analysis::Analysis;
 use crate::analysis::estimators::Estimator;
@@ -80,11 +80,13 @@ fn rs_test(studies: List, method: &str, tau2: f64) -> List {
         let test = Test::from_name(method)?;
         let estimator =
             if test.inverts_variances() { Estimator::DerSimonianLaird } else { Estimator::Sdl };
-        let ([statistic, p, log_p, estimate], (parameters, algorithm)) = analyse!(studies, 1.0, analysis => {
+        let (figures, (parameters, algorithm)) = analyse!(studies, 1.0, analysis => {
             let (outcome, p) = Hypothesis::new(&analysis, tau2).checked_test(test)?;
             let estimate = analysis.estimate(analysis.sample.table.simd, estimator)?[0];
-            Ok(([outcome.statistic[0], p, outcome.tails.ln_upper()[0], estimate], parameters(outcome.reference)))
+            let figures = [outcome.statistic[0], p, outcome.tails.ln_upper()[0], estimate];
+            Ok((figures, parameters(outcome.reference)))
         });
+        let [statistic, p, log_p, estimate] = figures;
         let (names, values): (Vec<&str>, Vec<f64>) = parameters.into_iter().unzip();
         let mut named = Robj::from(values);
         named.set_names(names).map_err(|error| Error::Misuse(error.to_string()))?;
@@ -130,8 +132,8 @@ fn rs_p_value_curve(studies: List, tau2: &[f64]) -> List {
     guarded(|| {
         let p: Vec<f64> = analyse!(studies, tau2.len() as f64, analysis => {
             let (statistic, table) = (analysis.constant_weights()?, analysis.sample.table);
-            let tails = |tau2: &f64| PValueCurve::tails(statistic, table.splat(*tau2), Precision::FULL);
-            tau2.iter().map(|tau2| checked(tails(tau2).upper()[0])).collect()
+            let tails = |tau2| PValueCurve::tails(statistic, table.splat(tau2), Precision::FULL);
+            each(tau2, |tau2| checked(tails(*tau2).upper()[0]))
         });
         Ok(list!(p = p))
     })

@@ -65,6 +65,17 @@ pub fn interruptible<T: Send>(work: f64, job: impl FnOnce() -> Result<T> + Send)
     }
 }
 
+/// Applies `f` to each input, until one fails or the user interrupts.
+pub fn each<I, T>(
+    inputs: impl IntoIterator<Item = I>,
+    mut f: impl FnMut(I) -> Result<T>,
+) -> Result<Vec<T>> {
+    inputs
+        .into_iter()
+        .map(|input| if interrupt::requested() { Err(Error::Interrupted) } else { f(input) })
+        .collect()
+}
+
 /// Consumes a pending interrupt, which R must then signal again.
 fn interrupt_pending() -> bool {
     extern "C" fn check(_: *mut c_void) {

@@ -1,6 +1,6 @@
 //! Routines for the distribution of Q and for general quadratic forms.
 
-use super::boundary::{guarded, interruptible};
+use super::boundary::{each, guarded, interruptible};
 use super::values::{Record, columns};
 use crate::distributions::eigenvalues::eigenvalues;
 use crate::distributions::general_form::Term;
@@ -8,9 +8,9 @@ use crate::distributions::moments::{EffectMoments, Moments};
 use crate::distributions::q_distribution::{Approximation, QDistribution};
 use crate::distributions::series::{Control, Fault, Series};
 use crate::distributions::unconditional::unconditional_moments;
-use crate::error::{Error, Result, checked};
+use crate::error::checked;
 use crate::measures::generator::Stream;
-use crate::numerics::interrupt;
+
 use crate::numerics::table::Table;
 use crate::simulation::fingerprint::fingerprint;
 use crate::with_simd;
@@ -23,7 +23,8 @@ macro_rules! with_distribution {
         guarded(|| {
             let record = Record::new(&$list);
             let (weights, variances) = (record.numbers("weights")?, record.numbers("vi")?);
-            let (tau2, method) = (record.number("tau2")?, Approximation::from_name(record.text("method")?)?);
+            let tau2 = record.number("tau2")?;
+            let method = Approximation::from_name(record.text("method")?)?;
             let values: Vec<f64> = interruptible(weights.len() as f64 * $repeats as f64, || {
                 with_simd!(simd => {
                     let $law = QDistribution::new(simd, weights, variances, tau2, method)?;
@@ -33,17 +34,6 @@ macro_rules! with_distribution {
             Ok(list!(values = values))
         })
     };
-}
-
-/// Applies `f` to each input, until one fails or the user interrupts.
-fn each<I, T>(
-    inputs: impl IntoIterator<Item = I>,
-    mut f: impl FnMut(I) -> Result<T>,
-) -> Result<Vec<T>> {
-    inputs
-        .into_iter()
-        .map(|input| if interrupt::requested() { Err(Error::Interrupted) } else { f(input) })
-        .collect()
 }
 
 #[extendr]
@@ -58,13 +48,17 @@ fn rs_log_density(law: List, x: &[f64]) -> List {
 
 #[extendr]
 fn rs_quantile(law: List, log_p: &[f64], lower: bool) -> List {
-    with_distribution!(law, 10 * log_p.len(), law => each(log_p, |log_p| checked(law.quantile(*log_p, lower))))
+    with_distribution!(law, 10 * log_p.len(), law => {
+        each(log_p, |log_p| checked(law.quantile(*log_p, lower)))
+    })
 }
 
 #[extendr]
 fn rs_draw(law: List, count: f64, seed: &[f64]) -> List {
     let mut stream = Stream::seed_from_u64(fingerprint(0, seed.iter().copied()));
-    with_distribution!(law, count, law => each(0..count as usize, |_| checked(law.draw(&mut stream))))
+    with_distribution!(law, count, law => {
+        each(0..count as usize, |_| checked(law.draw(&mut stream)))
+    })
 }
 
 #[extendr]
@@ -78,7 +72,8 @@ fn rs_q_moments(weights: &[f64], m2: &[f64], m3: &[f64], m4: &[f64], m6: &[f64])
     guarded(|| {
         let values = with_simd!(simd => {
             let table = Table::single(simd, weights.len());
-            let [weights, m2, m3, m4, m6] = [weights, m2, m3, m4, m6].map(|values| table.load(|i| values[i]));
+            let load = |values: &[f64]| table.load(|i| values[i]);
+            let [weights, m2, m3, m4, m6] = [weights, m2, m3, m4, m6].map(load);
             let moments = Moments::general(table, &weights, &EffectMoments { m2, m3, m4, m6 });
             [moments.mean[0], moments.variance()[0], moments.raw_third()[0]]
         });
@@ -111,7 +106,11 @@ fn rs_farebrother(q: &[f64], form: List, control: List) -> List {
             let series = Series::new(&terms, control);
             each(q, |&x| {
                 let value = with_simd!(simd => {
-                    if series_only { series.evaluate(simd, x) } else { series.evaluate_or_invert(simd, x) }
+                    if series_only {
+                        series.evaluate(simd, x)
+                    } else {
+                        series.evaluate_or_invert(simd, x)
+                    }
                 });
                 Ok(match value {
                     Ok(value) => [value.upper, value.density, 0.0],

@@ -1,4 +1,4 @@
-//! M3: the distribution c (chisq_p)^r with the first three moments of Q (the paper's Appendix A.4.2).
+//! M3: the distribution c (chisq_p)^r with Q's first three moments (the paper's Appendix A.4.2).
 //!
 //! As Q's skewness rises to that of a log-normal, p grows without limit and r with it; beyond,
 //! r is negative. The unknowns here are `spread` = r^2 / a and `bend` = r / a, with a = p / 2. Both

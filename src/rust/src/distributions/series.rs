@@ -1,7 +1,7 @@
 //! Farebrother's algorithm (AS 204): Ruben's expansion of a quadratic form in chi-square tails.
 //!
-//! With g = 1 - beta / lambda, P(Q > x) is the sum over k of a(k) P(chisq[m + 2k] > x / beta), where
-//! the a(k) are the coefficients of
+//! With g = 1 - beta / lambda, P(Q > x) is the sum over k of a(k) P(chisq[m + 2k] > x / beta),
+//! where the a(k) are the coefficients of
 //!
 //! A(z) = a(0) prod (1 - g z)^(-h/2) exp(delta (1 - g) z / (2 (1 - g z))).
 //!
@@ -21,7 +21,7 @@ pub struct Control {
     pub max_terms: usize,
     /// The relative error allowed in the tail.
     pub eps: f64,
-    /// beta is `mode` times the smallest weight if positive, else the harmonic mean of the extremes.
+    /// If positive, beta over the smallest weight. Else beta is the harmonic mean of the extremes.
     pub mode: f64,
 }
 

@@ -44,7 +44,7 @@ pub fn sample<S: Simd>(data: &Data<S>) -> Result<Sample<S>> {
     Ok(Sample { model: Some(Box::new(model)), ..Sample::new(data, effects, variances) })
 }
 
-/// ln J, where J = Gamma(m / 2) / (sqrt(m / 2) Gamma((m - 1) / 2)), without cancellation at large m.
+/// ln J, where J = Gamma(m / 2) / (sqrt(m / 2) Gamma((m - 1) / 2)), accurate at large m.
 #[simd]
 fn ln_correction<S: Simd>(df: Lanes<S>) -> Lanes<S> {
     let (half, step) = (df * 0.5, -1.0 / df);

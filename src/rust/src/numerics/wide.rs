@@ -1,4 +1,4 @@
-//! Positive numbers far beyond the range of `f64`.
+//! Numbers far beyond the range of `f64`.
 
 /// A number that is `value * exp(ln_scale)`.
 #[derive(Clone, Copy)]
