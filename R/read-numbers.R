@@ -92,7 +92,11 @@ number_pattern <- function(decimal) {
 #' first cell that is a different number under each
 #' @noRd
 decimal_evidence <- function(field, body) {
-  marked <- which(!field$typed & grepl("[.,]", field$text, perl = TRUE))
+  # A later cell that contradicts these is refused when it is parsed.
+  marked <- utils::head(
+    which(!field$typed & stringi::stri_detect_charclass(field$text, "[.,]")),
+    5000
+  )
   text <- field$text[marked]
   point <- grepl(number_pattern("."), text, perl = TRUE)
   comma <- grepl(number_pattern(","), text, perl = TRUE)
