@@ -7,6 +7,11 @@ export PATH := $(PATH):$(HOME)/.cargo/bin
 export QSW_TARGET_DIR := $(BUILD)/target
 export FILE
 
+# R CMD check and the vignettes need a UTF-8 locale.
+ifneq ($(shell locale charmap),UTF-8)
+export LC_ALL := C.UTF-8
+endif
+
 # Development installs into its own library, and leaves the user's alone.
 DEV := R_LIBS="$(BUILD)/library"
 # Replicates for the vignettes in checks. `make dist` uses the paper's 10,000.

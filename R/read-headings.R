@@ -17,7 +17,7 @@ statistic_words <- heading_words(
 
 arm_words <- heading_words(
   `1` = "t e tr trt treat treated treatment tx exp expt experiment experimental",
-  `1` = "int interv intervention ig eg tg active",
+  `1` = "int interv intervention ig eg tg active drug",
   `2` = "c ctl ctr ctrl con cont control controls cg placebo pbo comparator comparison sham"
 )
 

@@ -87,9 +87,10 @@ non_study_rows <- function(body, label, roles) {
     grepl("^[^[:alpha:]]*[0-9]", text[doubtful])
   })
   doubtful[doubtful] <- !Reduce(`|`, has_number)
+  # With a year after it, "Overall" is an author.
   totals <- paste0(
     "^((sub|grand)[ -]?)?(totals?|overall|pooled|sum|summary|combined|all( studies)?)",
-    "( events)?( ?\\(.*\\))?:?$"
+    "( events)?( ?\\((?!\\d{4}).*\\))?:?$"
   )
   is_total <- stringi::stri_detect_regex(labels, totals, case_insensitive = TRUE)
   repeated | doubtful | is_total | is_unlabelled_total(body, labels, roles)

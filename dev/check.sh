@@ -1,9 +1,13 @@
 #!/bin/sh
-# Runs R CMD check --as-cran on a tarball, with all tests, and fails on an error or a warning.
+# Runs R CMD check --as-cran on a tarball, with all tests. It fails on an error, a warning, or any
+# note but those that come from being new, offline or on a slow machine.
 set -eu
 cd "$(dirname "$1")"
 export NOT_CRAN=true _R_CHECK_CRAN_INCOMING_REMOTE_=false _R_CHECK_SYSTEM_CLOCK_=false
 status=0
 R CMD check --as-cran --no-manual "$1" || status=$?
 cat qsw.Rcheck/tests/testthat.Rout* | sed -n '/test_check/,$p'
-[ "$status" = 0 ] && ! grep -qE '^Status:.*(ERROR|WARNING)' qsw.Rcheck/00check.log
+problems=$(grep -E '^\* .*(ERROR|WARNING|NOTE)$' qsw.Rcheck/00check.log |
+    grep -vE '(CRAN incoming|package dependencies|timestamps|examples).*NOTE$' || true)
+echo "$problems"
+[ "$status" = 0 ] && [ -z "$problems" ]

@@ -240,6 +240,16 @@ test_that("units, notes, repeated headers and stray bytes do not disturb the stu
   expect_clean(read_lines(stray))
 })
 
+test_that("an author is not taken for a totals row", {
+  lines <- c(
+    header,
+    "Overall (1962),8,1,2,9,1,1",
+    "Sumner,8,1,2,9,1,1",
+    "Overall (95% CI),16,,,18,,"
+  )
+  expect_identical(read_lines(lines)$study, c("Overall (1962)", "Sumner"))
+})
+
 test_that("a code page can be named", {
   bytes <- stringi::stri_encode(
     paste0(header, "\n\u0416\u0443\u043a,8,1,2,9,1,1"),
