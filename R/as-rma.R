@@ -9,8 +9,11 @@
 #' the fit's `working` ones, without the studies that have no weight. metafor has no integrated
 #' test, so such a fit gets t intervals, and a message says so.
 #'
+#' With [clusters] it is a fit of `rma.mv()` whose variances are fixed at this fit's. A robust fit
+#' goes through `metafor::robust()`, which needs the package clubSandwich.
+#'
 #' @param fit An [rma_sw()] fit.
-#' @return An `rma.uni` object.
+#' @return An `rma.uni` object, or with clusters an `rma.mv`.
 #' @examplesIf requireNamespace("metafor", quietly = TRUE)
 #' metafor::baujat(as_rma(rma_sw(normand1999)))
 #' @export
@@ -23,7 +26,20 @@ as_rma <- function(fit) {
   if (fit$inference == "integrated") {
     note("metafor cannot integrate over tau^2, so its intervals are t intervals.", "plug_in")
   }
-  test <- if (is.na(fit$ddf)) "z" else sub("integrated", "t", fit$inference)
+  model <- if (is_clustered(fit$studies)) as_rma_mv(fit) else as_rma_uni(fit)
+  if (fit$inference != "robust") {
+    return(model)
+  }
+  need_package("clubSandwich", "as_rma() of a robust fit")
+  metafor::robust(
+    model,
+    cluster = cluster_numbers(fit$studies)[fit$weights > 0],
+    clubSandwich = TRUE
+  )
+}
+
+as_rma_uni <- function(fit) {
+  test <- if (anyNA(fit$ddf)) "z" else sub("integrated|robust", "t", fit$inference)
   call <- rlang::expr(metafor::rma(
     yi,
     vi,
@@ -32,7 +48,43 @@ as_rma <- function(fit) {
     test = !!test,
     level = !!fit$level
   ))
-  eval(rlang::call_modify(call, !!!metafor_model(fit)))
+  eval(rlang::call_modify(call, !!!metafor_model(fit), !!!metafor_moderators(fit)))
+}
+
+as_rma_mv <- function(fit) {
+  if (fit$k > 5000) {
+    fail(
+      "metafor's matrices limit a fit with clusters to 5,000 effects, but {.arg fit} has {fit$k}."
+    )
+  }
+  table <- metafor_table(fit)
+  table$cluster <- cluster_numbers(fit$studies)[fit$weights > 0]
+  table$effect <- seq_len(nrow(table))
+  correlations <- fit$rho *
+    outer(table$cluster, table$cluster, "==") +
+    diag(1 - fit$rho, nrow(table))
+  call <- rlang::expr(metafor::rma.mv(
+    yi,
+    !!(correlations * tcrossprod(sqrt(table$vi))),
+    W = !!diag(table$weights),
+    random = ~ 1 | cluster / effect,
+    sigma2 = !!c(fit$tau2, fit$omega2),
+    slab = slab,
+    data = !!table,
+    level = !!fit$level
+  ))
+  test <- if (fit$inference == "t") list(test = "t", dfs = rep(fit$ddf, length(fit$beta)))
+  eval(rlang::call_modify(call, !!!test, !!!metafor_moderators(fit)))
+}
+
+metafor_moderators <- function(fit) {
+  moderators <- fit$studies$moderators
+  if (length(moderators$tested) > 0) {
+    list(
+      mods = moderators$x[fit$weights > 0, moderators$tested, drop = FALSE],
+      intercept = length(moderators$tested) < ncol(moderators$x)
+    )
+  }
 }
 
 metafor_table <- function(fit) {
@@ -44,7 +96,7 @@ metafor_table <- function(fit) {
   studies
 }
 
-# The arguments of rma() for the weights, tau^2 and the moderators.
+# The arguments of rma() for the weights and tau^2.
 metafor_model <- function(fit) {
   sized <- fit$weighting == "size"
   own <- if (sized) {
@@ -53,7 +105,6 @@ metafor_model <- function(fit) {
     c(REML = "REML", DL = "DL", MP = "PM", EE = "EE")
   }
   refits <- fit$method == "EE" || (fit$method %in% names(own) && is_reproducible_tau2(fit))
-  moderators <- fit$studies$moderators
   c(
     if (sized) list(weights = quote(weights)),
     list(method = if (refits) own[[fit$method]] else own[[1]]),
@@ -61,12 +112,6 @@ metafor_model <- function(fit) {
     # metafor's searches start from, and reach beyond, this fit's estimate.
     if (refits && !sized) {
       list(control = list(tau2.init = fit$tau2, tau2.max = 100 + 10 * fit$tau2))
-    },
-    if (length(moderators$tested) > 0) {
-      list(
-        mods = moderators$x[fit$weights > 0, moderators$tested, drop = FALSE],
-        intercept = length(moderators$tested) < ncol(moderators$x)
-      )
     }
   )
 }

@@ -2,7 +2,7 @@
 # `plan`; and for each finished cell `cell-<key>.rds`, a list of `format`, `key`, `plan`, `tally`
 # and the tally's `checksum`. The key is a hash of the cell's content. A cell without `revision` is
 # from qsw 0.1.0, which gave weight to tables without events. Format 2 is the same, for a plan that
-# names its model and so has a longer tally.
+# names its model and so has a longer tally; and format 3 for one whose test is robust.
 
 #' @param folder String, or NULL for no checkpoint.
 #' @return List of functions: `load(keys, measure)` gives tallies, NULL where none is saved,
@@ -12,7 +12,7 @@ open_checkpoint <- function(folder, plan) {
   if (is.null(folder)) {
     return(list(load = function(keys, ...) vector("list", length(keys)), save = function(...) NULL))
   }
-  format <- if (is.null(plan$weighting)) 1L else 2L
+  format <- plan_format(plan)
   manifest <- read_manifest(folder)
   if (!is.null(manifest)) {
     check_same_run(manifest, plan, folder)
@@ -28,6 +28,16 @@ open_checkpoint <- function(folder, plan) {
       write_atomically(c(record, checksum = checksum(tally)), cell_path(folder, key))
     }
   )
+}
+
+plan_format <- function(plan) {
+  if (is.null(plan$weighting)) {
+    1L
+  } else if (plan$inference == "robust") {
+    3L
+  } else {
+    2L
+  }
 }
 
 manifest_path <- function(folder) {

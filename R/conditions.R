@@ -42,7 +42,8 @@ from_rust <- function(result, studies = NULL) {
   if (error$kind == "stopped") {
     fail("{error$detail}", "time_limit")
   }
-  kind <- if (error$kind %in% c("zero_variance", "no_m3_fit", "collinear")) "method" else error$kind
+  of_method <- error$kind %in% c("zero_variance", "no_m3_fit", "collinear", "few_clusters")
+  kind <- if (of_method) "method" else error$kind
   fail("{problem}", kind, problem = rust_problem(error, studies))
 }
 
@@ -60,6 +61,7 @@ rust_problem <- function(error, studies) {
       "Use another method."
     ),
     collinear = "The moderators are redundant among these studies.",
+    few_clusters = "There must be more clusters (`cluster`) than coefficients that tell them apart.",
     numerical = paste(
       "The computation did not converge, or left the range of double precision.",
       "Check for extreme values."

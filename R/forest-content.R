@@ -43,7 +43,7 @@ data_columns <- function(studies) {
 }
 
 # A column with a text for every row.
-spread_over_rows <- function(column, rows, fit) {
+spread_over_rows <- function(column, rows, fit, groups) {
   text <- replace(
     character(nrow(rows)),
     rows$kind == "study",
@@ -51,7 +51,7 @@ spread_over_rows <- function(column, rows, fit) {
   )
   if (!is.null(column$summed)) {
     members <- fit[["members"]]
-    subtotals <- if (!is.null(members)) rowsum(column$summed, members$groups)
+    subtotals <- if (!is.null(members)) rowsum(column$summed, groups)
     text[rows$kind == "subtotal"] <- format_plain(as.double(subtotals))
     # Where some rows count only in a subgroup or only overall, those shown have no true total.
     if (is.null(members) || identical(members$studies$rows, fit$studies$rows)) {
@@ -64,7 +64,7 @@ spread_over_rows <- function(column, rows, fit) {
 #' The columns of a plot, each with a `text` for every row and the `side` of the panel that it is on
 #' @param rows Data frame from `placed_rows()`.
 #' @noRd
-forest_columns <- function(fit, rows, arms, digits, show) {
+forest_columns <- function(fit, entries, rows, arms, digits, show) {
   number <- effect_formatter(rows, !show$linear, digits)
   effects <- sub(
     "^NA ",
@@ -73,7 +73,7 @@ forest_columns <- function(fit, rows, arms, digits, show) {
   )
   effects[is.na(rows$lower)] <- "Not estimable"
   weight <- ifelse(rows$weight > 0 & rows$weight < 0.05, "<0.1%", sprintf("%.1f%%", rows$weight))
-  data <- if (arms) data_columns((fit[["members"]] %||% fit)$studies)
+  data <- if (arms) entries$columns
   right <- function(heading, text) {
     list(
       heading = heading,
@@ -82,8 +82,8 @@ forest_columns <- function(fit, rows, arms, digits, show) {
     )
   }
   c(
-    list(forest_column("Study", gsub("[[:cntrl:]]+", " ", rows$label))),
-    lapply(data, spread_over_rows, rows, fit),
+    list(forest_column(entries$heading, gsub("[[:cntrl:]]+", " ", rows$label))),
+    lapply(data, spread_over_rows, rows, fit, entries$table$group),
     list(
       right("Weight", weight),
       right(paste0(effect_heading(fit, show), " [", interval_heading(fit), "]"), effects)
@@ -135,7 +135,7 @@ describe_means <- function(columns) {
 }
 
 # The lines under the plot, as a list of expressions and strings.
-forest_notes <- function(fit) {
+forest_notes <- function(fit, entries) {
   tested <- if (has_moderators(fit)) "Moderators" else "Subgroup differences"
   c(
     heterogeneity_line(fit),
@@ -143,6 +143,13 @@ forest_notes <- function(fit) {
       bquote(.(paste0(tested, " (df = ", fit$QMdf[1], "): ")) * italic(p) ~ .(p_clause(fit$QMp)))
     },
     if (has_moderators(fit)) "Open diamonds are the fitted values.",
+    if (isTRUE(entries$aggregated) && is_clustered(fit$studies)) {
+      paste0(
+        "A row is a cluster's weighted mean, with errors correlated by ",
+        format_plain(fit$rho),
+        "."
+      )
+    },
     halves_note(fit)
   )
 }
@@ -154,13 +161,18 @@ heterogeneity_line <- function(fit) {
   } else {
     bquote(tau^2 * .(paste0(" = ", format_number(fit$tau2, 3), " ", interval, "; ")))
   }
+  within <- if (is_clustered(fit$studies) && fit$method != "EE") {
+    interval <- format_interval(fit$omega2.lb, fit$omega2.ub, digits = 3)
+    bquote(omega^2 * .(paste0(" = ", format_number(fit$omega2, 3), " ", interval, "; ")))
+  }
+  variance <- if (is.null(within)) variance else bquote(.(variance) * .(within))
   share <- if (is.na(fit$I2)) "NA" else sprintf("%.0f%%", fit$I2)
   bquote(paste(
     .(if (has_moderators(fit)) "Residual heterogeneity: " else "Heterogeneity: "),
     .(variance),
     italic(I)^2,
     .(paste0(" = ", share, "; ")),
-    italic(Q)[.(sub("Q_", "", statistic_names[[fit$test]]))],
+    italic(Q)[.(sub("Q_", "", unname(statistic_name(fit$test, fit$studies))))],
     .(paste0(" = ", format_number(fit$QE, 3), ", ")),
     italic(p),
     " ",

@@ -3,15 +3,16 @@
 accent <- "#0072B2"
 
 plot_forest <- function(fit, options) {
-  if (fit$k > 1000) {
-    fail("A forest plot is limited to 1,000 studies, but {.arg x} has {fit$k}.")
+  entries <- forest_entries(fit, options$aggregate)
+  if (nrow(entries$table) > 1000) {
+    fail("A forest plot is limited to 1,000 studies, but {.arg x} has {nrow(entries$table)}.")
   }
   show <- options$show
-  estimates <- forest_rows(fit)
+  estimates <- forest_rows(fit, entries$table)
   rows <- placed_rows(estimates, show)
-  columns <- forest_columns(fit, rows, options$arms, options$digits, show)
+  columns <- forest_columns(fit, entries, rows, options$arms, options$digits, show)
   axis <- effect_axis(forest_limits(rows, null_place(show)), show, options$xlim)
-  notes <- forest_notes(fit)
+  notes <- forest_notes(fit, entries)
   old <- graphics::par(mai = rep(min(0.12, graphics::par("fin") / 10), 4), xpd = NA)
   on.exit(graphics::par(old))
   graphics::plot.new()

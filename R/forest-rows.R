@@ -1,9 +1,18 @@
 # The rows of a forest plot, on the scale of the analysis. Each has a `kind`, and a `row` that
 # counts down from the first study.
 
-forest_rows <- function(fit) {
-  studies <- if (is.null(fit[["subgroups"]])) study_rows(fit, fit) else subgroup_rows(fit)
-  rows <- rbind(studies, summary_rows(fit))
+#' @param table Data frame from `forest_entries()`.
+#' @noRd
+forest_rows <- function(fit, table) {
+  margin <- stats::qnorm(miss_rate(fit$level) / 2, lower.tail = FALSE) * sqrt(table$vi)
+  rows <- with(
+    table,
+    new_rows("study", label, yi, yi - margin, yi + margin, weight, seq_along(yi), fitted = fitted)
+  )
+  if (!is.null(fit[["subgroups"]])) {
+    rows <- subgroup_rows(fit, rows, table$group)
+  }
+  rows <- rbind(rows, summary_rows(fit))
   rows$row <- cumsum(rows$step)
   rows
 }
@@ -25,31 +34,9 @@ new_rows <- function(
   data.frame(label, estimate, lower, upper, weight, kind, member, step, fitted, row.names = NULL)
 }
 
-#' @param effects List with `yi`, `vi` and their `studies`.
-#' @noRd
-study_rows <- function(fit, effects) {
-  margin <- stats::qnorm(miss_rate(fit$level) / 2, lower.tail = FALSE) * sqrt(effects$vi)
-  yi <- replace(effects$yi, uninformative(effects$studies), NA)
-  # A fit of format 1 gave weight to every study.
-  yi <- if (is_outdated(fit)) effects$yi else yi
-  weight <- unname(weights(fit))[match(effects$studies$rows, fit$studies$rows)]
-  fitted <- if (has_moderators(fit)) unname(stats::fitted(fit)) else NA
-  new_rows(
-    "study",
-    study_labels(effects$studies),
-    yi,
-    yi - margin,
-    yi + margin,
-    weight,
-    seq_along(yi),
-    fitted = fitted
-  )
-}
-
-subgroup_rows <- function(fit) {
-  studies <- study_rows(fit, fit$members)
+subgroup_rows <- function(fit, studies, groups) {
   blocks <- lapply(seq_len(nrow(fit$subgroups)), function(group) {
-    own <- studies[fit$members$groups == group, ]
+    own <- studies[groups == group, ]
     result <- fit$subgroups[group, ]
     rbind(
       new_rows("heading", valid_text(result$subgroup), step = if (group == 1) 1 else 1.5),

@@ -14,6 +14,11 @@ format_p <- function(p, digits = 3) {
   replace(format_number(p, digits), which(p < 1e-300), "<1e-300")
 }
 
+# Whole, or to two decimals.
+format_df <- function(df) {
+  sub("\\.00$", "", sprintf("%.2f", as.double(df)))
+}
+
 format_interval <- function(lower, upper, format = format_number, ...) {
   paste0("[", format(lower, ...), ", ", format(upper, ...), "]")
 }

@@ -15,6 +15,7 @@ group_keys <- function(frame, input) {
     )
   }
   taken <- c("k", fit_column_names, "problem", if (!is.null(input$frame)) c("term", "QM", "QMp"))
+  taken <- c(taken, if (identical(frame$test, "robust")) "df")
   stats::setNames(keys, make.unique(c(taken, names(keys)), "_")[-seq_along(taken)])
 }
 

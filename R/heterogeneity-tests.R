@@ -29,13 +29,16 @@
 #' @param method String: one of those above. The default is `"farebrother"` for normal effects
 #'   (`"studentized"` for ratios of means), and otherwise as said above.
 #' @param weighting String: `"size"` or `"precision"`.
-#' @param tau2 Number: the null value of the between-study variance.
+#' @param tau2 Number: the null value of the between-study variance. With `cluster` it is that
+#'   between the clusters, and the null hypothesis has none within them.
+#' @inheritParams rma_sw
 #' @return An `htest`. `statistic` is Q, `estimate` the moment estimate of \eqn{\tau^2} from it
 #'   (SDL from \eqn{Q_{SW}}, DL from \eqn{Q_{IV}}), and `parameter` describes the reference
 #'   distribution. It also has `k`, `QE` and `QEp` (the statistic and p-value under metafor's
 #'   names), `log.p` (which does not underflow), `tau2` (the null value), `measure` and `omitted`.
 #'   Exact methods add `algorithm`: `"series"` where Farebrother's series has a single term, and
-#'   `"inversion"` otherwise.
+#'   `"inversion"` otherwise. With `cluster`, `estimate` has both variances, and `omega2`,
+#'   `clusters` and `rho` are added.
 #' @seealso [study_data] for the forms of input, [qiv_test()], [rma_sw()], `vignette("methods")`.
 #' @examples
 #' qsw_test(normand1999)
@@ -64,12 +67,15 @@ qsw_test <- function(
   di,
   ...,
   weighting = "size",
-  mods = NULL
+  mods = NULL,
+  cluster = NULL,
+  rho = 0.6
 ) {
   check_choice(method, c(sw_tests, precision_tests), "method")
   tau2 <- check_tau2(tau2)
   arms <- check_own_weighting(weighting) != "size" || any(method == methods_needing_arms)
-  studies <- resolve_studies(environment(), weighting, arms = arms)
+  input <- gather_studies(environment(), if (!missing(cluster)) "cluster")
+  studies <- check_studies(input, weighting, arms = arms)
   if (missing(method)) {
     method <- default_test(studies)
   }
@@ -141,20 +147,30 @@ check_own_weighting <- function(weighting) {
 
 new_test <- function(studies, method, tau2) {
   check_method(method, studies)
-  result <- from_rust(rs_test(for_rust(studies), method, tau2), studies)
+  clustered <- is_clustered(studies)
+  result <- from_rust(
+    if (clustered) {
+      rs_clustered_test(for_rust(studies), tau2)
+    } else {
+      rs_test(for_rust(studies), method, tau2)
+    },
+    studies
+  )
   k <- length(studies$rows)
   test <- list(
     statistic = result$statistic,
     parameter = if (length(result$parameters) > 0) result$parameters else c(k = k),
     p.value = result$p,
-    estimate = c(`tau^2` = result$estimate),
+    estimate = c(`tau^2` = result$estimate[1]),
     null.value = c(`tau^2` = tau2),
     alternative = "greater",
-    method = if (is.null(studies$design)) {
-      test_titles[[method]]
-    } else {
-      sub("for", "for residual", test_titles[[method]])
-    },
+    method = sprintf(
+      "%s test for %sheterogeneity (%s: %s)",
+      statistic_name(method, studies),
+      if (is.null(studies$design)) "" else "residual ",
+      method,
+      test_name(method, studies)
+    ),
     data.name = sprintf("%d %s%s", k, measure_spec(studies$measure)$name, data_note(studies)),
     k = k,
     QE = result$statistic,
@@ -164,7 +180,16 @@ new_test <- function(studies, method, tau2) {
     measure = studies$measure,
     omitted = omitted_studies(studies)
   )
-  names(test$statistic) <- statistic_names[[method]]
+  names(test$statistic) <- statistic_name(method, studies)
+  if (clustered) {
+    test[c("omega2", "clusters", "rho")] <- list(
+      result$estimate[2],
+      max(cluster_numbers(studies)),
+      studies$rho
+    )
+    test$estimate[["omega^2"]] <- test$omega2
+    test$parameter <- c(test$parameter, clusters = test$clusters, rho = test$rho)
+  }
   test$algorithm <- result$algorithm
   class(test) <- "htest"
   test
@@ -174,6 +199,7 @@ data_note <- function(studies) {
   terms <- colnames(studies$moderators$x)[studies$moderators$tested]
   paste0(
     "",
+    if (is_clustered(studies)) paste(" in", max(cluster_numbers(studies)), "clusters"),
     if (!is.null(studies$columns[["weights"]])) " with the given weights",
     if (!is.null(terms)) paste(", less the fit of", enumerate(utils::head(terms, 5), length(terms)))
   )

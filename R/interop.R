@@ -63,7 +63,10 @@ updated_moderators <- function(fit, formula) {
 }
 
 # Both packages refer estimates to t or z, at the estimate of tau^2.
-plug_in_note <- function(fit) {
+plug_in_note <- function(fit, several = FALSE) {
+  if (fit$inference == "robust" && several) {
+    return("These tests all take the least of the coefficients' degrees of freedom. See anova().")
+  }
   if (fit$inference == "integrated") {
     "These t intervals take tau^2 as estimated. Those of predict() and anova() integrate over it."
   }
@@ -74,10 +77,13 @@ plug_in_note <- function(fit) {
 modelparm_method <- function(model, coef., vcov., df = NULL, ...) {
   # nolint end
   fit <- current_fit(model, "model")
-  if (!is.null(plug_in_note(fit))) {
-    note("{plug_in_note(fit)}", "plug_in")
+  if (anyNA(fit$se)) {
+    fail("{.arg model} has a coefficient without a standard error.", "method")
   }
-  df <- df %||% if (is.na(fit$ddf)) 0 else fit$ddf
+  for (text in plug_in_note(fit, several = TRUE)) {
+    note("{text}", "plug_in")
+  }
+  df <- df %||% if (anyNA(fit$ddf)) 0 else max(floor(min(fit$ddf) + 1e-9), 1)
   NextMethod(df = df)
 }
 
@@ -105,9 +111,23 @@ emm_basis_method <- function(object, trms, xlev, grid, ...) {
     X = x,
     bhat = replace(rep(NA, ncol(x)), moderators$kept, object$beta),
     nbasis = if (ncol(unknown) > 0) qr.Q(qr(unknown)) else matrix(NA),
-    V = object$vb,
-    dffun = function(k, dfargs) dfargs$df,
-    dfargs = list(df = min(object$ddf, Inf, na.rm = TRUE)),
+    V = if (anyNA(object$vb)) whole_covariance(object) else object$vb,
+    dffun = function(k, dfargs) dfargs$df_of(k),
+    dfargs = list(df_of = function(row) combination_df(object, row)),
     misc = misc
   )
+}
+
+# A combination may have a robust variance though the coefficients in it have none.
+whole_covariance <- function(fit) {
+  coefficient_covariance(fit_model(fit$studies, model_of(fit)), fit$studies$moderators)
+}
+
+# NaN, which gives emmeans no test, where only one cluster informs the combination.
+combination_df <- function(fit, row) {
+  if (fit$inference != "robust") {
+    return(min(fit$ddf, Inf, na.rm = TRUE))
+  }
+  df <- fit_model(fit$studies, model_of(fit), contrasts = t(row))$contrasts$df
+  if (is.na(df)) NaN else df
 }

@@ -29,15 +29,7 @@ precision_tests <- c("moderated", "score", "generalised")
 iv_tests <- c("chisq", "welch", "BJ")
 sw_estimators <- c("SDL", "SMC")
 statistic_names <- rep(c("Q_SW", "Q_PW", "Q_IV", "X^2"), c(5, 3, 3, 1))
-test_titles <- paste0(
-  statistic_names,
-  " test for heterogeneity (",
-  names(test_names),
-  ": ",
-  test_names,
-  ")"
-)
-names(statistic_names) <- names(test_titles) <- names(test_names)
+names(statistic_names) <- names(test_names)
 tests_of_zero_only <- c("chisq", "welch", "BD")
 methods_needing_arms <- c("studentized", "welch", "CDL")
 methods_without_moderators <- c("studentized", "welch", "CDL", "BD")
@@ -72,7 +64,10 @@ weighting_of <- function(studies) {
 
 # Those that the studies have the columns for. Without sizes, variances cannot be moderated.
 offered_methods <- function(studies) {
-  offered <- method_table[[studies$model]][[weighting_of(studies)]]
+  if (is_clustered(studies)) {
+    return(clustered_methods(weighting_of(studies)))
+  }
+  offered <- methods_of(studies$model, weighting_of(studies))
   if (!is.null(studies$columns[["sd1i"]])) {
     return(offered)
   }
@@ -83,6 +78,20 @@ offered_methods <- function(studies) {
     tests = excluding(offered$tests, methods_needing_arms),
     estimators = excluding(offered$estimators, methods_needing_arms)
   )
+}
+
+clustered_methods <- function(weighting) {
+  list(tests = "farebrother", estimators = if (weighting == "size") "SDL" else "DL")
+}
+
+# With clusters the exact test serves every weighting.
+statistic_name <- function(test, studies) {
+  own <- c(size = "Q_SW", precision = "Q_PW", iv = "Q_IV")[[weighting_of(studies)]]
+  if (is_clustered(studies)) own else statistic_names[test]
+}
+
+test_name <- function(test, studies) {
+  if (is_clustered(studies)) "exact for normal effects, given rho" else test_names[test]
 }
 
 # A quicker setdiff().
@@ -113,12 +122,12 @@ method_obstacle <- function(method, studies) {
 why_not_offered <- function(method, studies) {
   weighting <- weighting_of(studies)
   having <- Filter(function(code) method %in% unlist(methods_of(code, weighting)), names(measures))
-  if (length(having) == 0 || weighting == "precision") {
+  if (length(having) == 0 || weighting == "precision" || is_clustered(studies)) {
     own <- offered_methods(studies)[[if (method %in% names(test_names)) "tests" else "estimators"]]
     return(paste(
       "is not for",
       weighting_names[[weighting]],
-      "weights here. Use",
+      if (is_clustered(studies)) "weights with clusters. Use" else "weights here. Use",
       enumerate(quote_text(own), last = "or")
     ))
   }

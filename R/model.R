@@ -5,7 +5,8 @@ inference_names <- c(
   t = "t",
   z = "z",
   knha = "Knapp-Hartung",
-  integrated = "integrated over tau^2"
+  integrated = "integrated over tau^2",
+  robust = "robust, CR2"
 )
 
 #' Checks the model's arguments of the function whose frame is `frame`
@@ -54,11 +55,23 @@ complete_model <- function(model, studies) {
   model$weighting <- weighting_of(studies)
   model$method <- model$method %||% offered_methods(studies)$estimators[1]
   check_method(model$method, studies)
-  model$inference <- model$inference %||% default_inference(model, !is.null(studies$design))
+  model$inference <- model$inference %||%
+    default_inference(model, !is.null(studies$design), studies)
+  check_clustered_test(model$inference, studies)
   model
 }
 
-default_inference <- function(model, moderated) {
+check_clustered_test <- function(test, studies) {
+  if (is_clustered(studies) && test %in% c("knha", "integrated")) {
+    fail('With {.arg cluster}, {.arg test} must be "robust", "t" or "z".', "method")
+  }
+  test
+}
+
+default_inference <- function(model, moderated, studies = NULL) {
+  if (!is.null(studies[["cluster"]])) {
+    return("robust")
+  }
   if (model$weighting == "iv" || model$method == "EE") {
     return("z")
   }
@@ -128,28 +141,45 @@ fit_column_names <- c(
   "QEp"
 )
 
+within_column_names <- c("omega2", "omega2.lb", "omega2.ub")
+
 #' The table of many fits: a row for each, or with moderators one for each of its coefficients
 #' @param k Integer vector: the number of studies in each.
 #' @param problem Character vector: why each was not fitted, or NA. `result` is of the others.
+#' @param robust Logical: whether each row gets its degrees of freedom.
 #' @noRd
-fits_table <- function(k, problem, result = NULL, studies = NULL) {
+fits_table <- function(k, problem, result = NULL, studies = NULL, robust = FALSE) {
   terms <- colnames(studies$moderators$x)
   each <- max(length(terms), 1)
   sound <- which(is.na(problem))
   problem[sound[result$failed]] <- vapply(result$errors, rust_problem, "", studies)
   rows <- rep((sound - 1) * each, each = each) + seq_len(each)
   column <- function(name) {
-    values <- result$contrasts[[name]] %||% rep(result$fits[[name]], each = each)
+    values <- result$contrasts[[name]] %||% rep(c(result$fits, result$within)[[name]], each = each)
     if (length(values) == length(k) * each) {
       values
     } else {
       replace(rep(NA_real_, length(k) * each), rows, values)
     }
   }
+  names <- append(fit_column_names, if (is_clustered(studies)) within_column_names, 8)
+  names <- c(append(names, if (robust) "df", 5), if (!is.null(terms)) c("QM", "QMp"))
   list2DF(c(
     list(k = rep(k, each = each)),
     if (!is.null(terms)) list(term = rep(terms, length(k))),
-    sapply(c(fit_column_names, if (!is.null(terms)) c("QM", "QMp")), column, simplify = FALSE),
+    sapply(names, column, simplify = FALSE),
     list(problem = rep(problem, each = each))
   ))
+}
+
+# The table of one fit to all the studies, with any failure as its `problem`.
+refitted_table <- function(studies, model, robust = FALSE) {
+  k <- length(studies$rows)
+  result <- from_rust(rs_fit_groups(for_rust(studies), as.double(k), fit_settings(studies, model)))
+  fits_table(k, NA_character_, result, studies, robust)
+}
+
+# Only F has a second number of degrees of freedom.
+denominator_df <- function(fits, model) {
+  if (model$inference %in% c("t", "knha", "robust") && isTRUE(fits$QMddf > 0)) fits$QMddf else NA
 }

@@ -29,6 +29,8 @@
 #' @param digits Whole number of decimals for its effects, or `NULL` to choose them from the data.
 #' @inheritParams rma_sw_methods
 #' @param mod String: the variable on a bubble plot's axis. The default is the first.
+#' @param aggregate Logical: whether a forest plot gives each of the [clusters] one row, its weighted
+#'   mean. The default is to do so for more than 60 effects.
 #' @param ... Must be empty. An argument that the kind of plot does not use is an error too.
 #' @return A data frame of what was drawn, on the scale of the analysis, invisibly.
 #' @examples
@@ -49,7 +51,8 @@ plot.rma_sw <- function(
   ...,
   transf = NULL,
   targs = NULL,
-  mod = NULL
+  mod = NULL,
+  aggregate = NULL
 ) {
   check_no_dots(...)
   fit <- current_fit(x, "x")
@@ -61,7 +64,8 @@ plot.rma_sw <- function(
     arms = if (!check_flag(arms, "arms")) FALSE,
     digits = if (!is.null(digits)) check_number(digits, "digits", 0, 15, whole = TRUE),
     transf = check_transf(transf, targs),
-    mod = if (!is.null(mod)) check_string(mod, "mod")
+    mod = if (!is.null(mod)) check_string(mod, "mod"),
+    aggregate = if (!is.null(aggregate)) check_flag(aggregate, "aggregate")
   )
   unused <- setdiff(names(options)[lengths(options) > 0], kind$takes)
   if (length(unused) > 0) {
@@ -78,7 +82,7 @@ plot.rma_sw <- function(
 plot_kinds <- function() {
   axis <- c("xlim", "xlab")
   list(
-    forest = list(draw = plot_forest, takes = c(axis, "transf", "arms", "digits")),
+    forest = list(draw = plot_forest, takes = c(axis, "transf", "arms", "digits", "aggregate")),
     pvalue = list(draw = plot_p_values, takes = axis),
     funnel = list(draw = plot_funnel, takes = c(axis, "transf")),
     bubble = list(draw = plot_bubbles, takes = c(axis, "transf", "mod")),

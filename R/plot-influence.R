@@ -1,29 +1,32 @@
 # Each study's residual, leverage and influence, in panels that share the studies' rows.
 
 plot_influence <- function(fit, options) {
-  if (fit$k > 1000) {
-    fail("An influence plot is limited to 1,000 studies, but {.arg x} has {fit$k}.")
+  labels <- independent_units(fit)$labels
+  count <- length(labels)
+  if (count > 1000) {
+    fail("An influence plot is limited to 1,000 studies or clusters, but {.arg x} has {count}.")
   }
+  without <- refit_without_each(fit, replace(model_of(fit), "inference", "z"))
   figures <- data.frame(
-    study = fit$slab,
-    rstandard = stats::rstandard(fit)$z,
-    hat = unname(stats::hatvalues(fit)),
+    study = labels,
+    unit_residuals(fit),
     cooks.distance = unname(stats::cooks.distance(fit)),
-    tau2 = refit_without_each(fit, replace(model_of(fit), "inference", "z"))$fits$tau2
+    tau2 = without$fits$tau2
   )
+  figures$omega2 <- if (is_clustered(fit$studies)) without$within$omega2
   panels <- influence_panels(fit)
   old <- graphics::par(mai = rep(min(0.12, graphics::par("fin") / 10), 4), xpd = NA)
   on.exit(graphics::par(old))
   graphics::plot.new()
-  labels <- list(forest_column("Study", gsub("[[:cntrl:]]+", " ", fit$slab)))
+  heading <- if (is_clustered(fit$studies)) "Cluster" else "Study"
   page <- forest_page(
-    labels,
+    list(forest_column(heading, gsub("[[:cntrl:]]+", " ", labels))),
     FALSE,
     if (is.null(options$main)) -1.2 else -2.9,
-    fit$k + 2.5,
+    count + 2.5,
     share = 0.3
   )
-  draw_text(page, data.frame(kind = "study", row = seq_len(fit$k)))
+  draw_text(page, data.frame(kind = "study", row = seq_len(count)))
   edges <- seq(page$panel[1], page$panel[2], length.out = length(panels) + 1)
   for (j in seq_along(panels)) {
     page$panel <- edges[j + 0:1] + c(0.08, -0.08) * diff(edges[1:2])
@@ -31,6 +34,18 @@ plot_influence <- function(fit, options) {
   }
   draw_title(page, options$main, -2.1)
   figures
+}
+
+# Each study's standardized residual and hat value; for a cluster, that of its mean, and their sum.
+unit_residuals <- function(fit) {
+  if (!is_clustered(fit$studies)) {
+    return(list(rstandard = stats::rstandard(fit)$z, hat = unname(stats::hatvalues(fit))))
+  }
+  found <- projection_of(fit)
+  totals <- unname(rowsum(cbind(found$hat, fit$weights), cluster_numbers(fit$studies)))
+  variances <- found$means$residual_vi
+  z <- found$means$residual / sqrt(replace(variances, variances <= 1e-10 * max(variances), NA))
+  list(rstandard = replace(rep(NA_real_, fit$clusters), totals[, 2] > 0, z), hat = totals[, 1])
 }
 
 # Each panel's title, the value from which its bars start, and metafor's limit of the ordinary.
@@ -41,16 +56,25 @@ influence_panels <- function(fit) {
     hat = list(
       title = quote(bold("Hat value")),
       from = 0,
-      ordinary = c(-Inf, 3 * p / sum(fit$weights > 0))
+      ordinary = c(-Inf, 3 * p / count_clusters(fit$studies))
     ),
     cooks.distance = list(
       title = quote(bold("Cook's distance")),
       from = 0,
       ordinary = c(-Inf, stats::qchisq(0.5, p))
     ),
-    tau2 = list(title = quote(tau^2 ~ bold("without it")), from = fit$tau2, ordinary = c(-Inf, Inf))
+    tau2 = list(
+      title = quote(tau^2 ~ bold("without it")),
+      from = fit$tau2,
+      ordinary = c(-Inf, Inf)
+    ),
+    omega2 = list(
+      title = quote(omega^2 ~ bold("without it")),
+      from = fit[["omega2"]],
+      ordinary = c(-Inf, Inf)
+    )
   )
-  if (fit$method == "EE") panels[-4] else panels
+  panels[seq_len(if (fit$method == "EE") 3 else 4 + is_clustered(fit$studies))]
 }
 
 draw_influence_panel <- function(page, values, panel) {

@@ -1,6 +1,9 @@
 # The p-value of Q against the null value of tau^2.
 
 plot_p_values <- function(fit, options) {
+  if (is_clustered(fit$studies)) {
+    fail("The p-value curve is of one variance, but a fit with clusters has two.", "method")
+  }
   studies <- for_rust(fit$studies)
   # The estimator whose interval the curve gives.
   method <- if (fit$weighting == "size") "SDL" else sub("EE", "REML", fit$method)

@@ -1,7 +1,8 @@
 #' Test several coefficients together
 #'
 #' Tests that some coefficients of a meta-regression, or some combinations of them, are all zero.
-#' The test is the fit's own: Wald's chi-square for `"z"`, F for `"t"` and `"knha"`, and for
+#' The test is the fit's own: Wald's chi-square for `"z"`, F for `"t"` and `"knha"`, HTZ's F for
+#' `"robust"`, and for
 #' `"integrated"` the chi-square's tail averaged over \eqn{\tau^2}.
 #'
 #' @param object An [rma_sw()] fit with moderators.
@@ -34,7 +35,11 @@ anova.rma_sw <- function(object, ..., btt = NULL, X = NULL) {
   each <- stats::setNames(result$contrasts[c("beta", "se", "pval")], c("Xb", "se", "pval"))
   structure(
     c(
-      list(QM = result$fits$QM, QMdf = c(nrow(joint), fit$QMdf[2]), QMp = result$fits$QMp),
+      list(
+        QM = result$fits$QM,
+        QMdf = c(nrow(joint), denominator_df(result$fits, fit)),
+        QMp = result$fits$QMp
+      ),
       list(btt = btt, terms = terms[btt], inference = fit$inference),
       if (!is.null(X)) each
     ),
@@ -87,6 +92,9 @@ print.anova.rma_sw <- function(x, digits = 4, ...) {
   tested <- if (is.null(x$btt)) "all rows" else enumerate(x$terms)
   print_wrapped("Test of ", tested, " (", inference_names[[x$inference]], "):")
   cat(joint_test_line(x, digits), "\n", sep = "")
+  if (x$inference == "robust" && !isTRUE(x$QMdf[2] >= least_robust_df)) {
+    print_wrapped("Caution: too few clusters inform this test (under 4 degrees of freedom).")
+  }
   invisible(x)
 }
 
@@ -94,7 +102,7 @@ joint_test_line <- function(x, digits) {
   if (is.na(x$QMp)) {
     return("Not available")
   }
-  name <- if (is.na(x$QMdf[2])) "QM(df = %.0f)" else "F(df1 = %.0f, df2 = %.0f)"
-  name <- do.call(sprintf, c(name, as.list(stats::na.omit(x$QMdf))))
+  name <- if (is.na(x$QMdf[2])) "QM(df = %s)" else "F(df1 = %s, df2 = %s)"
+  name <- do.call(sprintf, c(name, as.list(format_df(stats::na.omit(x$QMdf)))))
   paste0(name, " = ", format_number(x$QM, digits), ", p-val ", p_clause(x$QMp))
 }

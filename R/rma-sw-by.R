@@ -11,7 +11,8 @@
 #' @return A data frame with a row for each group, in order of first appearance (or of the levels,
 #'   for factors): the group's columns, `k`, `beta`, `se`, `ci.lb`, `ci.ub`, `pval`, `tau2`,
 #'   `tau2.lb`, `tau2.ub`, `I2`, `QE`, `QEp` and `problem`, which is `NA` if there was none. With
-#'   `mods` a group has a row for each `term`, and `QM` and `QMp`. Where the data record measures, a
+#'   `mods` a group has a row for each `term`, and `QM` and `QMp`; a robust test adds `df`.
+#'   Where the data record measures, a
 #'   column `measure` follows; where some groups lack sizes, a column `weighting`. Ratios are
 #'   logarithms. The attribute `omitted` lists the studies left out.
 #' @examples
@@ -47,6 +48,7 @@ rma_sw_by <- function(
 ) {
   check_supplied("by")
   options <- list(model = chosen_model(environment()), threads = thread_count(threads))
+  options$robust <- identical(test, "robust")
   input <- gather_studies(environment())
   if (length(input$rows) == 0) {
     fail("There are no studies to analyse.")
@@ -125,7 +127,7 @@ fit_or_explain <- function(input, groups, options) {
     mixed <- mixture_problems(input$notes, groups)
     problem <- ifelse(is.na(mixed), gsub("\\s+", " ", problem), mixed)
     list(
-      fits = fits_table(tabulate(groups), problem, studies = no_terms(input)),
+      fits = fits_table(tabulate(groups), problem, NULL, no_terms(input), options$robust),
       omitted = none_omitted
     )
   }
@@ -156,7 +158,10 @@ fit_groups <- function(input, groups, options) {
   problem[is.na(problem) & k < 2] <- "At least 2 complete studies are needed."
   sound <- is.na(problem[groups])
   if (!any(sound)) {
-    return(list(fits = fits_table(k, problem, studies = no_terms(input)), omitted = omitted))
+    return(list(
+      fits = fits_table(k, problem, NULL, no_terms(input), options$robust),
+      omitted = omitted
+    ))
   }
   groups <- groups[sound]
   studies <- with_design(finish_studies(warn_repeated(take_rows(studies, sound), groups), groups))
@@ -167,7 +172,7 @@ fit_groups <- function(input, groups, options) {
   settings <- fit_settings(studies, complete_model(options$model, studies), options$threads)
   studies <- take_rows(studies, is.na(problem[groups]))
   result <- from_rust(rs_fit_groups(for_rust(studies), as.double(k[is.na(problem)]), settings))
-  list(fits = fits_table(k, problem, result, studies), omitted = omitted)
+  list(fits = fits_table(k, problem, result, studies, options$robust), omitted = omitted)
 }
 
 mixture_problems <- function(notes, groups) {

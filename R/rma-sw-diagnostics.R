@@ -11,7 +11,8 @@
 #' @return A numeric vector with a value for each study; for `rstandard()`, a data frame of `resid`,
 #'   `se` and `z`. `hatvalues()` gives each study's share in its own fitted value. Cook's distance
 #'   is the squared distance, in standard errors, by which leaving a study out moves the
-#'   coefficients; it refits the model for each, as [leave_one_out()] does.
+#'   coefficients; it refits the model for each, as [leave_one_out()] does. With [clusters] there
+#'   is one for each cluster. Its standard errors are the model's, not the robust ones.
 #' @seealso `plot(fit, "influence")`: see [plot.rma_sw()].
 #' @examples
 #' fit <- rma_sw(normand1999, mods = ~m2i)
@@ -39,7 +40,7 @@ residuals.rma_sw <- function(object, type = "response", ...) {
   values <- switch(
     check_choice(type, c("response", "pearson", "rstandard"), "type"),
     response = fit$yi - stats::fitted(fit),
-    pearson = working_residuals(fit) / sqrt(fit$working$vi + fit$tau2),
+    pearson = working_residuals(fit) / sqrt(fit$working$vi + total_heterogeneity(fit)),
     rstandard = stats::rstandard(fit)$z
   )
   stats::setNames(values, fit$slab)
@@ -49,10 +50,17 @@ working_residuals <- function(fit) {
   replace(fit$working$yi - unname(stats::fitted(fit)), fit$weights == 0, NA)
 }
 
-# The hat values, and the variances of the fitted values, for the fit's own working values.
+# The hat values, and the variances of the residuals, for the fit's own working values.
 projection_of <- function(fit) {
+  if (is_clustered(fit$studies)) {
+    return(clustered_working(fit$studies, fit$tau2, fit$omega2))
+  }
   studies <- c(fit$working, list(weights = fit$weights, design = fit$studies$design))
-  from_rust(rs_working(c(studies, measure = "GEN", weighting = "size"), fit$tau2))
+  found <- from_rust(rs_working(c(studies, measure = "GEN", weighting = "size"), fit$tau2))
+  list(
+    hat = found$hat,
+    residual_vi = (1 - 2 * found$hat) * (fit$working$vi + fit$tau2) + found$fitted_vi
+  )
 }
 
 #' @rdname rma_sw_diagnostics
@@ -69,8 +77,7 @@ rstandard.rma_sw <- function(model, ...) {
   fit <- current_fit(model, "model")
   projection <- projection_of(fit)
   resid <- working_residuals(fit)
-  totals <- fit$working$vi + fit$tau2
-  variances <- (1 - 2 * projection$hat) * totals + projection$fitted_vi
+  variances <- projection$residual_vi
   # A study that has a coefficient to itself is fitted exactly.
   se <- sqrt(replace(variances, is.na(resid) | projection$hat > 1 - 1e-10, NA))
   data.frame(resid, se, z = resid / se, row.names = make.unique(fit$slab))
@@ -83,10 +90,15 @@ cooks.distance.rma_sw <- function(model, ..., threads = NULL) {
   fit <- current_fit(model, "model")
   # In the design's own coefficients, the covariance is well conditioned.
   own <- backsolve(fit$studies$moderators$transform %||% matrix(1), diag(length(fit$beta)))
-  whole <- fit_model(fit$studies, model_of(fit), contrasts = own)
+  model <- model_of(fit)
+  whole <- fit_model(
+    fit$studies,
+    replace(model, "inference", sub("robust", "z", fit$inference)),
+    contrasts = own
+  )
   without <- refit_without_each(
     fit,
-    replace(model_of(fit), "inference", "z"),
+    replace(model, "inference", "z"),
     threads,
     contrasts = own
   )
@@ -95,5 +107,5 @@ cooks.distance.rma_sw <- function(model, ..., threads = NULL) {
   if (!isTRUE(all(diag(covariance) > 0))) {
     fail("Cook's distance needs coefficients whose standard errors are above zero.", "method")
   }
-  stats::setNames(colSums(moves * solve(covariance, moves, tol = 0)), fit$slab)
+  stats::setNames(colSums(moves * solve(covariance, moves, tol = 0)), independent_units(fit)$labels)
 }

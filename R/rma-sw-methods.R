@@ -27,7 +27,7 @@
 #' * `weights()`: each study's weight, in percent; or the diagonal matrix of the weights.
 #' * `tidy()` and `glance()`: data frames with broom's names.
 #' * `summary()`: the fit with `weightings`, a table of the same analysis under each weighting. It
-#'   prints that, and every test and estimator, too.
+#'   prints that, and every test and estimator, too; with [clusters], the sensitivity to `rho`.
 #' @seealso [predict.rma_sw()], [anova.rma_sw()], [rma_sw_diagnostics].
 #' @examples
 #' fit <- rma_sw(normand1999)
@@ -145,7 +145,9 @@ tidy.rma_sw <- function(x, conf.int = TRUE, conf.level = x$level, exponentiate =
     conf.high = shown$ci.ub,
     row.names = NULL
   )
-  if (check_flag(conf.int, "conf.int")) table else table[1:5]
+  table <- if (check_flag(conf.int, "conf.int")) table else table[1:5]
+  table$df <- if (identical(x[["inference"]], "robust")) unname(x$ddf)
+  table
 }
 
 #' @rdname rma_sw_methods
@@ -165,6 +167,7 @@ glance.rma_sw <- function(x, ...) {
       nobs = x$k
     ),
     if (!is.null(x[["QM"]])) list(qm.statistic = x$QM, qm.p.value = x$QMp),
-    if (has_moderators(x)) list(r.squared = x$R2)
+    if (has_moderators(x)) list(r.squared = x$R2),
+    if (!is.null(x[["omega2"]])) list(omega.squared = x$omega2, n.clusters = x$clusters)
   ))
 }

@@ -5,7 +5,8 @@
 #'
 #' The intervals follow the fit's `test`. For `"t"`, `"z"` and `"knha"` the prediction interval uses
 #' the standard error \eqn{\sqrt{\hat\tau^2 + SE^2}}, as in metafor. For `"integrated"` it mixes
-#' that over \eqn{\tau^2}. A common effect has none.
+#' that over \eqn{\tau^2}. With clusters it adds \eqn{\hat\omega^2} too, and is for one effect of a new
+#' cluster. A common effect has none.
 #'
 #' @inheritParams rma_sw_methods
 #' @param object An `rma_sw` fit.
@@ -108,7 +109,7 @@ overall_table <- function(fit, level) {
   }
   critical <- from_rust(rs_t_critical(miss_rate(level), min(fit$ddf, Inf, na.rm = TRUE)))$value
   predicts <- fit$method != "EE" && stats::df.residual(fit) > 0
-  errors <- c(fit$se, if (predicts) sqrt(fit$se^2 + fit$tau2) else NA)
+  errors <- c(fit$se, if (predicts) sqrt(fit$se^2 + total_heterogeneity(fit)) else NA)
   list2DF(c(
     table,
     stats::setNames(as.list(fit$beta + c(-1, 1) * critical * rep(errors, each = 2)), limits)

@@ -4,12 +4,17 @@ print.rma_sw <- function(x, digits = 4, ..., transf = NULL, targs = NULL) {
   check_no_dots(...)
   fit <- current_fit(x, "x")
   show <- shown_scale(fit, check_transf(transf, targs))
-  cat("\n", model_heading(fit), "\nEffects: ", measure_spec(fit$measure)$name, "\n\n", sep = "")
-  print_heterogeneity(fit, digits)
+  cat("\n", model_heading(fit), "\nEffects: ", measure_spec(fit$measure)$name, "\n", sep = "")
+  cat(cluster_line(fit), "\n", sep = "")
+  if (is_clustered(fit$studies)) {
+    print_components(fit, digits)
+  } else {
+    print_heterogeneity(fit, digits)
+  }
   print_tests(fit, digits)
   cat(
     "\nModel Results",
-    if (fit$inference %in% c("knha", "integrated")) {
+    if (fit$inference %in% c("knha", "integrated", "robust")) {
       paste0(" (", inference_names[[fit$inference]], ")")
     },
     ":\n",
@@ -78,6 +83,7 @@ fit_remarks <- function(fit) {
     if (is.null(fit[["QM"]]) && length(unique(stats::na.omit(fit$studies[["subgroup"]]))) > 1) {
       "These studies come in subgroups. To compare them, add `subgroup = subgroup`."
     },
+    cluster_remarks(fit),
     weighting_advice(fit),
     if (is_outdated(fit)) {
       "This fit is from qsw 0.1.0, which was biased for sparse tables. `rma_sw(fit)` corrects it."
@@ -127,9 +133,9 @@ print_tests <- function(fit, digits) {
     "Heterogeneity (",
     fit$test,
     ": ",
-    test_names[[fit$test]],
+    test_name(fit$test, fit$studies),
     "):\n",
-    statistic_names[[fit$test]],
+    statistic_name(fit$test, fit$studies),
     " = ",
     format_number(fit$QE, digits),
     ", p-val ",
@@ -153,14 +159,15 @@ print_tests <- function(fit, digits) {
 print_coefficients <- function(fit, digits) {
   number <- function(x) format_number(x, digits)
   ratio <- number(fit$beta / fit$se)
+  normal <- fit$inference != "robust" && is.na(fit$ddf)
   print_columns(
     left = has_moderators(fit),
     c(
       if (has_moderators(fit)) list(term_names(fit)),
       list(estimate = number(fit$beta), se = number(fit$se)),
-      if (is.na(fit$ddf)) list(zval = ratio),
-      if (!is.na(fit$ddf) && fit$inference != "integrated") {
-        list(tval = ratio, df = rep(fit$ddf, length(ratio)))
+      if (normal) list(zval = ratio),
+      if (!normal && fit$inference != "integrated") {
+        list(tval = ratio, df = rep_len(format_df(fit$ddf), length(ratio)))
       },
       list(pval = format_p(fit$pval), ci.lb = number(fit$ci.lb), ci.ub = number(fit$ci.ub))
     )
@@ -224,6 +231,14 @@ estimate_columns <- function(fit, figures, digits, show) {
   stats::setNames(columns, c("estimate", interval_heading(fit)))
 }
 
+heterogeneity_columns <- function(table, digits) {
+  c(
+    list(`tau^2` = format_number(table$tau2, digits)),
+    if (!is.null(table[["omega2"]])) list(`omega^2` = format_number(table$omega2, digits)),
+    list(`Q pval` = format_p(table$QEp))
+  )
+}
+
 print_subgroups <- function(fit, digits, show) {
   table <- fit[["subgroups"]]
   if (is.null(table)) {
@@ -239,10 +254,7 @@ print_subgroups <- function(fit, digits, show) {
   print_columns(c(
     list(valid_text(table$subgroup), k = table$k),
     estimate_columns(fit, table, digits, show),
-    list(
-      `tau^2` = dashed(format_number(table$tau2, digits)),
-      `Q pval` = dashed(format_p(table$QEp))
-    )
+    lapply(heterogeneity_columns(table, digits), dashed)
   ))
   for (row in which(!is.na(table$problem))) {
     print_wrapped(valid_text(table$subgroup[row]), ": ", table$problem[row])

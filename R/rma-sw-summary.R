@@ -3,6 +3,7 @@
 summary.rma_sw <- function(object, ..., digits = NULL, transf = NULL, targs = NULL) {
   check_no_dots(...)
   object$weightings <- compare_weightings(current_fit(object, "object"))
+  object$sensitivity <- if (is_clustered(object$studies)) rho_sensitivity(object)
   structure(
     object,
     digits = check_digits(digits),
@@ -20,6 +21,19 @@ print.summary.rma_sw <- function(x, digits = 4, ..., transf = attr(x, "transf"),
   if (!is.null(x[["weightings"]])) {
     print_weightings(x, digits, shown_scale(x, check_transf(transf, targs)))
   }
+  if (is_clustered(x$studies)) {
+    print_sensitivity(x, min(digits, 4), shown_scale(x, check_transf(transf, targs)))
+  } else {
+    print_all_methods(x, digits)
+  }
+  if (nrow(x$omitted) > 0) {
+    cat("\nStudies Left Out:\n")
+    print_columns(x$omitted, left = 3)
+  }
+  invisible(x)
+}
+
+print_all_methods <- function(x, digits) {
   tests <- x$tests
   statistics <- paste(statistic_names[tests$method], "=", format_number(tests$statistic, digits))
   figures <- list(statistic = statistics, pval = format_p(tests$p.value))
@@ -32,11 +46,6 @@ print.summary.rma_sw <- function(x, digits = 4, ..., transf = attr(x, "transf"),
     estimator_names[estimators$method],
     figures
   )
-  if (nrow(x$omitted) > 0) {
-    cat("\nStudies Left Out:\n")
-    print_columns(x$omitted, left = 3)
-  }
-  invisible(x)
 }
 
 print_comparison <- function(heading, methods, descriptions, figures, key = "method") {

@@ -30,12 +30,16 @@
 #' @param weighting String: `"size"`, `"precision"` or `"iv"`.
 #' @param test String: how effects are tested and given intervals. `"z"`, `"t"` and `"knha"` are
 #'   metafor's, at the estimate of \eqn{\tau^2}. `"integrated"` averages over the uncertainty of
-#'   \eqn{\tau^2}.
+#'   \eqn{\tau^2}. `"robust"`, the default with `cluster`, is described under [clusters]; without
+#'   `cluster` each study is one.
 #' @param subgroup Vector: each study's subgroup. Not with `mods`.
+#' @param cluster Vector: a label that dependent effects share, such as their study's. See
+#'   [clusters].
+#' @param rho Number from 0 to 0.999: the assumed correlation of the errors within a cluster.
 #' @return An `rma_sw` object: a list with metafor's names. Effects are on the scale of the
 #'   analysis: logarithms for ratios, z for correlations and logits for proportions.
 #' * `beta`, `se`, `ci.lb`, `ci.ub`, `pval`, `ddf`: the overall effect or the coefficients, and the
-#'   degrees of freedom of t. `se` is at the estimate of \eqn{\tau^2}, whatever the `test`.
+#'   degrees of freedom of t (if robust, one for each). `se` is at the estimate of \eqn{\tau^2}, whatever the `test`.
 #' * `tau2`, `se.tau2`, `tau2.lb`, `tau2.ub`, `I2`, `H2`: the heterogeneity.
 #' * `QE`, `QEp`, `test`: the test for heterogeneity, and its method.
 #' * `k`, `yi`, `vi`, `weights`, `slab`: the studies.
@@ -46,7 +50,9 @@
 #' * `measure`, `weighting`, `method`, `inference` (the argument `test`), `level` and `call`.
 #' * Without `mods`, `pi.lb` and `pi.ub`: the prediction interval.
 #' * With `mods`, `vb`: the covariance; `QM`, `QMdf`, `QMp`: the test of moderators; and `R2`.
-#' * With `subgroup`, `subgroups`: a row for each, as from [rma_sw_by()]; and `subgroup_test`.
+#' * With `subgroup`, `subgroups`: a row for each, as from [rma_sw_by()]; and `QM`, `QMdf`, `QMp`:
+#'   the test of their differences.
+#' * With `cluster`, the fields listed under [clusters].
 #'
 #' `problem` is `NA`, or the reason why that method cannot run on these data.
 #' @seealso [rma_sw_methods], [plot.rma_sw()], [leave_one_out()], [small_study_test()],
@@ -82,10 +88,15 @@ rma_sw <- function(
   weighting = "size",
   test = NULL,
   mods = NULL,
-  subgroup = NULL
+  subgroup = NULL,
+  cluster = NULL,
+  rho = 0.6
 ) {
   chosen <- chosen_model(environment())
-  input <- gather_studies(environment(), if (!missing(subgroup)) "subgroup")
+  input <- gather_studies(
+    environment(),
+    c("subgroup", "cluster")[c(!missing(subgroup), !missing(cluster))]
+  )
   grouped <- !is.null(input$notes[["chosen"]])
   if (grouped && !is.null(input$frame)) {
     fail(c(
@@ -96,16 +107,28 @@ rma_sw <- function(
   studies <- check_studies(input, choose_weighting(chosen, input))
   model <- complete_model(chosen, studies)
   warn_missing_moments(studies, default_test(studies))
+  studies$repeats <- repeated_labels(input, studies)
   fit <- new_fit(studies, model)
   subgroups <- if (grouped) subgroup_fields(input, studies, chosen, model)
-  structure(c(fit, subgroups, list(call = match.call(), format = latest_format)), class = "rma_sw")
+  format <- if (model$inference == "robust" || !is.null(studies[["cluster"]])) 3L else 2L
+  structure(c(fit, subgroups, list(call = match.call(), format = format)), class = "rma_sw")
 }
 
 new_fit <- function(studies, model) {
   result <- fit_model(studies, model)
   figures <- result$fits
-  working <- from_rust(rs_working(for_rust(studies), figures$tau2))
+  warn_sole_sources(result, studies)
+  working <- if (is_clustered(studies)) {
+    clustered_working(studies, figures$tau2, result$within$omega2)
+  } else {
+    from_rust(rs_working(for_rust(studies), figures$tau2))
+  }
   terms <- colnames(studies$moderators$x)
+  ddf <- if (model$inference == "robust") {
+    stats::setNames(result$contrasts$df, terms)
+  } else {
+    figures$ddf
+  }
   c(
     lapply(result$contrasts[c("beta", "se", "ci.lb", "ci.ub", "pval")], stats::setNames, terms),
     figures[c("tau2", "se.tau2", "tau2.lb", "tau2.ub", "I2", "H2", "QE", "QEp")],
@@ -114,7 +137,8 @@ new_fit <- function(studies, model) {
     } else {
       moderator_fields(result, studies, model)
     },
-    list(k = length(studies$rows), ddf = if (is.finite(figures$ddf)) figures$ddf else NA_real_),
+    cluster_fields(result, studies),
+    list(k = length(studies$rows), ddf = replace(ddf, is.infinite(ddf), NA)),
     shown_effects(studies),
     list(
       weights = replace(working$weights, uninformative(studies), 0),
@@ -138,15 +162,22 @@ shown_effects <- function(studies) {
 
 moderator_fields <- function(result, studies, model) {
   moderators <- studies$moderators
+  vb <- coefficient_covariance(result, moderators)
+  untested <- is.na(result$contrasts$se)
+  vb[untested, ] <- vb[, untested] <- NA
+  list(
+    vb = vb,
+    QM = result$fits$QM,
+    QMdf = c(length(moderators$tested), denominator_df(result$fits, model)),
+    QMp = result$fits$QMp,
+    R2 = explained_share(studies, model, result$fits$tau2 + sum(result$within$omega2))
+  )
+}
+
+coefficient_covariance <- function(result, moderators) {
   transform <- moderators$transform
   vb <- transform %*% matrix(result$covariance, nrow(transform)) %*% t(transform)
-  list(
-    vb = structure((vb + t(vb)) / 2, dimnames = rep(list(colnames(moderators$x)), 2)),
-    QM = result$fits$QM,
-    QMdf = c(length(moderators$tested), denominator_df(result$fits$ddf, model)),
-    QMp = result$fits$QMp,
-    R2 = explained_share(studies, model, result$fits$tau2)
-  )
+  structure((vb + t(vb)) / 2, dimnames = rep(list(colnames(moderators$x)), 2))
 }
 
 # The percentage of tau^2 that the moderators account for, if they include an overall effect.
@@ -157,13 +188,17 @@ explained_share <- function(studies, model, tau2) {
     return(NA_real_)
   }
   studies$design <- ones
-  total <- from_rust(rs_estimate(for_rust(studies), model$method), studies)$tau2
+  total <- if (is_clustered(studies)) {
+    sum(from_rust(rs_clustered_test(for_rust(studies), 0), studies)$estimate)
+  } else {
+    from_rust(rs_estimate(for_rust(studies), model$method), studies)$tau2
+  }
   if (total > 0) max(0, 100 * (1 - tau2 / total)) else 0
 }
 
 # The methods that a fit lists. Those that need the arms are listed as not run.
 listed_methods <- function(studies) {
-  if (studies$weighting == "precision") {
+  if (studies$weighting == "precision" || is_clustered(studies)) {
     return(offered_methods(studies))
   }
   methods_of(
@@ -188,6 +223,9 @@ compare_estimators <- function(studies, figures, own) {
   run <- function(method) {
     if (method == own) {
       list(tau2 = figures$tau2, se = figures$se.tau2)
+    } else if (is_clustered(studies)) {
+      model <- list(weighting = studies$weighting, method = method, inference = "z", level = 95)
+      list(tau2 = refitted_table(studies, model)$tau2[1])
     } else {
       rs_estimate(for_rust(studies), method)
     }

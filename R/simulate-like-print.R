@@ -11,7 +11,15 @@ print.qsw_like <- function(x, digits = 3, ...) {
     " replicates, seed ",
     format_plain(x$seed, 16),
     "). ",
-    assumption(x$design, x$variances)
+    assumption(x$design, x$variances),
+    if (!is.null(x[["clusters"]])) {
+      sprintf(
+        " They are in %d clusters, with rho = %s, and omega^2 = %s where tau^2 is above 0.",
+        x$clusters$clusters,
+        format_plain(x$clusters$rho),
+        format_number(x$clusters$omega2, 3)
+      )
+    }
   )
   headings <- paste("tau^2 =", format_number(design$tau2, 3))
   tests <- test_rows(x, "zero", at_level(x, x$alpha))

@@ -17,6 +17,10 @@
 #' For counts the same choice applies to the control arms' risks or rates, with `"moderated"` as
 #' `"observed"`. The true effects are the fit's.
 #'
+#' With [clusters], the true effects vary by `tau2` between them and, wherever that is above 0, by
+#' the fit's \eqn{\omega^2} within them. The arms' errors are tied by normal scores that correlate
+#' by `rho`. Such replicates take about a millisecond for each 100 effects.
+#'
 #' @param fit An [rma_sw()] fit, without `weights` of your own.
 #' @param tau2 Numeric vector: the between-study variances at which to find the power and bias,
 #'   besides 0. The default is the fit's estimate, or if that is 0 the median variance of an effect.
@@ -76,6 +80,9 @@ simulate_like <- function(
     runs
   ))
   simulation$term <- colnames(fit$studies$moderators$x)[fit$studies$moderators$tested[1]]
+  if (is_clustered(fit$studies)) {
+    simulation$clusters <- unclass(fit)[c("clusters", "rho", "omega2")]
+  }
   structure(simulation, class = c("qsw_like", class(simulation)))
 }
 
@@ -96,7 +103,7 @@ compared_weightings <- function(fit, weighting) {
   intersect(possible, weighting %||% possible)
 }
 
-# The design of studies like the fit's. Moderators go in its attribute `linear_model`.
+# The design of studies like the fit's. Moderators and clusters go in its attribute `linear_model`.
 design_like <- function(fit, stand_in, tau2, skew) {
   spec <- measures[[fit$studies$model]]
   sizes <- fit$studies$columns[size_columns(fit$studies, fit$studies$model)]
@@ -120,7 +127,20 @@ design_like <- function(fit, stand_in, tau2, skew) {
     md_design,
     c(arguments, list(k = fit$k, tau2 = tau2, theta = theta, skew = skew))
   )
-  structure(design, linear_model = if (has_moderators(fit)) linear_model_like(fit))
+  structure(
+    design,
+    linear_model = c(if (has_moderators(fit)) linear_model_like(fit), clusters_like(fit, skew))
+  )
+}
+
+clusters_like <- function(fit, skew) {
+  if (!is_clustered(fit$studies)) {
+    return(NULL)
+  }
+  if (skew != 0) {
+    fail("{.arg skew} cannot be simulated with clusters.", "method")
+  }
+  c(for_rust(fit$studies)[c("cluster", "rho")], omega2 = fit$omega2)
 }
 
 # Normal effects with the fit's variances, and arms that give its size weights.
@@ -160,10 +180,9 @@ linear_model_like <- function(fit) {
 #' @noRd
 simulate_weighting <- function(weighting, fit, design, test, runs) {
   test <- test %||% if (weighting == fit$weighting && fit$method != "EE") fit$inference
-  offered <- methods_of(design_measure(design), weighting)
-  tests <- setdiff(offered$tests, if (has_moderators(fit)) methods_without_moderators)
+  offered <- simulated_methods(design_measure(design), weighting, attr(design, "linear_model"))
   run <- function(design) {
-    methods <- c(tests[1], offered$estimators[1])
+    methods <- c(offered$tests[1], offered$estimators[1])
     rlang::inject(simulate_md_grid(
       design,
       !!!runs,

@@ -21,7 +21,11 @@ new_simulation <- function(design, plan, cells, tallies, level) {
     simulation$coverage <- result_table(design, intervals, figures$coverage)
   }
   if (!is.null(plan$weighting)) {
-    simulation[c("weighting", "inference", "format")] <- list(plan$weighting, plan$inference, 2L)
+    simulation[c("weighting", "inference", "format")] <- list(
+      plan$weighting,
+      plan$inference,
+      plan_format(plan)
+    )
     simulation$effects <- if (!is.null(level)) effects_table(design, figures$effects)
   }
   structure(simulation, class = "qsw_simulation")

@@ -92,7 +92,7 @@ simulate_md_grid <- function(
   linear_model <- attr(design, "linear_model")
   design <- complete_design(design)
   cells <- lapply(design_cells(design), utils::modifyList, as.list(linear_model))
-  chosen <- !missing(weighting) || !is.null(test)
+  chosen <- !missing(weighting) || !is.null(test) || is_clustered(linear_model)
   model <- if (chosen) simulated_model(design, weighting, test, linear_model)
   level <- if (check_flag(coverage, "coverage") || !is.null(test)) check_level(level)
   plan <- simulation_plan(
@@ -102,7 +102,7 @@ simulate_md_grid <- function(
     alpha,
     level,
     model,
-    !is.null(linear_model)
+    linear_model
   )
   check_result_size(design, plan, check_flag(keep, "keep"))
   check_flag(progress, "progress")
@@ -126,9 +126,21 @@ simulated_model <- function(design, weighting, test, linear_model) {
   weighting <- check_choice(weighting, names(weighting_names), "weighting")
   model <- list(
     weighting = weighting,
-    method = methods_of(design_measure(design), weighting)$estimators[1]
+    method = simulated_methods(design_measure(design), weighting, linear_model)$estimators[1]
   )
-  c(model, inference = check_inference(test) %||% default_inference(model, !is.null(linear_model)))
+  default <- default_inference(model, !is.null(linear_model$design), linear_model)
+  c(model, inference = check_clustered_test(check_inference(test) %||% default, linear_model))
+}
+
+#' @param linear_model List or NULL: the moderators and clusters of a design like a fit's.
+#' @noRd
+simulated_methods <- function(measure, weighting, linear_model) {
+  offered <- if (is_clustered(linear_model)) {
+    clustered_methods(weighting)
+  } else {
+    methods_of(measure, weighting)
+  }
+  lapply(offered, setdiff, c("SMC", if (!is.null(linear_model$design)) methods_without_moderators))
 }
 
 paper_levels <- c(
@@ -155,9 +167,16 @@ paper_levels <- c(
 #' @param level Number or NULL: the confidence level whose coverage is wanted, in percent.
 #' @param model List from `simulated_model()`, or NULL for the paper's.
 #' @noRd
-simulation_plan <- function(measure, reps, methods, alpha, level, model = NULL, moderated = FALSE) {
-  offered <- methods_of(measure, model$weighting %||% "size")
-  offered <- lapply(offered, setdiff, c("SMC", if (moderated) methods_without_moderators))
+simulation_plan <- function(
+  measure,
+  reps,
+  methods,
+  alpha,
+  level,
+  model = NULL,
+  linear_model = NULL
+) {
+  offered <- simulated_methods(measure, model$weighting %||% "size", linear_model)
   tests <- intersect(names(test_names), offered$tests)
   estimators <- offered$estimators
   methods <- check_methods(methods, c(tests, estimators))

@@ -10,7 +10,8 @@
 #'
 #' The regression has the fit's weighting and estimator, with precision weights in place of
 #' `"iv"`. The slope is tested by `"integrated"`, unless the fit has a common effect or
-#' `test = "knha"`. With under ten studies the test has little power, and says so in a warning.
+#' `test = "knha"`; with [clusters], or in a robust fit, by `"robust"`. With under ten studies
+#' the test has little power, and says so in a warning.
 #'
 #' @param fit An [rma_sw()] fit of studies with sample sizes.
 #' @return An `htest`. `estimate` is the slope, `conf.int` its interval, and `statistic` its ratio
@@ -29,21 +30,16 @@ small_study_test <- function(fit) {
   if (model$method != "EE" && !is.null(method_obstacle(model$method, studies))) {
     model$method <- offered_methods(studies)$estimators[1]
   }
-  if (model$inference != "knha") {
-    model$inference <- default_inference(model, moderated = TRUE)
-  }
-  k <- fit$k - sum(uninformative(studies))
-  if (k < 10) {
-    caution(
-      "With {k} informative studies the test has little power; ten is the usual least.",
-      "few"
-    )
+  if (!model$inference %in% c("knha", "robust")) {
+    model$inference <- default_inference(model, moderated = TRUE, studies)
   }
   slope <- lapply(fit_model(studies, model)$contrasts, utils::tail, 1)
+  df <- if (model$inference == "robust") slope$df
+  warn_weak_slope(studies, df)
   structure(
     list(
       statistic = c(`slope / se` = slope$beta / slope$se),
-      parameter = c(k = k),
+      parameter = c(k = sum(is_informative(studies)), df = df),
       p.value = slope$pval,
       conf.int = structure(c(slope$ci.lb, slope$ci.ub), conf.level = fit$level / 100),
       estimate = c(slope = slope$beta),
@@ -58,6 +54,25 @@ small_study_test <- function(fit) {
     ),
     class = "htest"
   )
+}
+
+#' @param df Number or NULL: the degrees of freedom of a robust test.
+#' @noRd
+warn_weak_slope <- function(studies, df) {
+  if (anyNA(df)) {
+    fail("Only one cluster informs the slope on size, so it has no robust test.", "method")
+  }
+  if (count_clusters(studies) < 10) {
+    caution(
+      "With {count} informative {units} the test has little power; ten is the usual least.",
+      "few",
+      count = count_clusters(studies),
+      units = if (is_clustered(studies)) "clusters" else "studies"
+    )
+  }
+  if (any(df < least_robust_df)) {
+    caution("With under 4 degrees of freedom, the robust test is not reliable.", "few")
+  }
 }
 
 with_size_moderator <- function(studies) {

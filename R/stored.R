@@ -1,6 +1,7 @@
-# What users store carries a `format`: the oldest that can hold it. Format 2 added fields to fits.
+# What users store carries a `format`: the oldest that can hold it. Format 2 added fields to fits,
+# and format 3 clusters and robust tests.
 
-latest_format <- 2L
+latest_format <- 3L
 
 check_format <- function(x, arg) {
   if (x$format > latest_format) {

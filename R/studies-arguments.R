@@ -41,7 +41,7 @@ gather_studies <- function(frame, extra = NULL) {
   inherited <- identical(source$argument, "yi") ||
     !any(names(explicit) %in% c(effect_columns, raw_arguments))
   columns <- merge_columns(source$columns, explicit, inherited)
-  size <- common_length(c(columns, values[names(values) %in% c("slab", extra)]))
+  size <- common_length(c(columns, values[names(values) %in% c("slab", "subgroup")]))
   fitting <- function(x) if (NROW(x) == size) x
   labels <- fitting(values$slab %||% attr(columns[["yi"]], "slab"))
   input <- list(
@@ -62,6 +62,7 @@ gather_studies <- function(frame, extra = NULL) {
     recorded = attr(columns[["yi"]], "measure") %||% if (inherited) source$measure,
     as_normal = isTRUE(source$as_normal) && length(explicit) == 0
   )
+  input <- with_cluster(input, values[["cluster"]], source, frame)
   if (!is.null(values$subset)) {
     input <- take_rows(input, subset_rows(values$subset, size))
   }
@@ -110,7 +111,7 @@ find_source <- function(frame, given) {
 #' @return List: `data` (in which arguments are evaluated) and its study `columns` under metafor's
 #'   names; where known `labels`, `measure`, and `notes`, a data frame with some of the columns
 #'   `outcome`, `subgroup`, `measure`, `applicability` and `excluded`. A fit adds its
-#'   moderators' `frame`.
+#'   moderators' `frame`, and any `cluster` and `rho`.
 #' @noRd
 read_source <- function(x, arg, frame) {
   if (inherits(x, "rma_sw")) {
@@ -123,7 +124,10 @@ read_source <- function(x, arg, frame) {
     return(source_from_meta(x, arg))
   }
   if (!is_table(x)) {
-    fail("{.arg {arg}} must be a data frame or a univariate fit, not {.cls {class(x)[1]}}.")
+    fail(c(
+      "{.arg {arg}} must be a data frame or a univariate fit, not {.cls {class(x)[1]}}.",
+      i = if (inherits(x, "rma.mv")) "Give its data instead, with {.arg cluster}."
+    ))
   }
   if (!is.null(x[["studlab"]]) && !is.null(x[["TE"]])) {
     return(if (is.null(x[["outcome.no"]])) source_from_meta_table(x, arg) else source_from_rm5(x))

@@ -25,6 +25,7 @@ select_columns <- function(input, weighting, weighted = weighting == "size") {
   c(
     form[c("measure", "model")],
     input[c("rows", "labels", "vague_labels", "notes", "frame")],
+    if (is_clustered(input)) input[c("cluster", "rho")],
     list(
       weighting = weighting,
       columns = numeric_columns(input, names),

@@ -19,6 +19,7 @@ source_from_meta <- function(fit, arg) {
     "studlab",
     "exclude",
     "subgroup",
+    "cluster",
     refused_meta_fields
   )
   fields <- Filter(function(x) length(x) == k, unclass(fit)[intersect(own, names(fit))])
@@ -31,11 +32,12 @@ source_from_meta <- function(fit, arg) {
   if (NROW(others) == k) {
     source$data <- c(source$data, as.list(others)[setdiff(names(others), names(source$data))])
   }
-  c(source, measure = fit[["sm"]])
+  # meta's rho is 0 unless the user chose one.
+  c(source, measure = fit[["sm"]], rho = if (isTRUE(fit[["rho"]] > 0)) fit[["rho"]])
 }
 
 one_group_names <- c(ni = "n", xi = "event", ri = "cor")
-refused_meta_fields <- c("cluster", "weights.common", "weights.random")
+refused_meta_fields <- c("weights.common", "weights.random")
 
 source_from_meta_table <- function(table, arg) {
   if (any(table[["trimfill"]] %in% TRUE)) {
@@ -45,7 +47,7 @@ source_from_meta_table <- function(table, arg) {
   if (length(refused) > 0) {
     fail(c(
       "{.arg {arg}} has meta's {.arg {refused}}, which qsw does not take over.",
-      i = if (any(refused != "cluster")) "Give constant weights as {.arg weights} instead."
+      i = "Give constant weights as {.arg weights} instead."
     ))
   }
   source <- source_from_table(table)
@@ -66,6 +68,7 @@ source_from_meta_table <- function(table, arg) {
     if (is.character(table[["sm"]])) list(measure = table[["sm"]])
   )
   source$notes <- if (length(notes) > 0) list2DF(notes)
+  source$cluster <- table[["cluster"]]
   source
 }
 

@@ -8,7 +8,7 @@ check_plain_rma <- function(fit, arg) {
     ))
   }
   if (inherits(fit, "robust.rma")) {
-    fail("{.arg {arg}} has a {.arg cluster} from {.fn robust}, which qsw does not support.")
+    fail("{.arg {arg}} comes from {.fn robust}. Give its data instead, with {.arg cluster}.")
   }
 }
 

@@ -106,6 +106,8 @@ source_from_fit <- function(fit) {
     columns = studies$columns,
     labels = study_labels(studies),
     measure = studies$measure,
-    as_normal = studies$model == "GEN"
+    as_normal = studies$model == "GEN",
+    cluster = studies[["cluster"]],
+    rho = studies[["rho"]]
   )
 }

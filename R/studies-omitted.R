@@ -14,15 +14,12 @@ leave_out_incomplete <- function(studies) {
 #' @noRd
 omission_reasons <- function(studies, groups = rep(1L, length(studies$rows))) {
   notes <- studies$notes
-  if (is.null(notes) && !anyNA(c(studies$columns, studies$frame), recursive = TRUE)) {
+  needed <- c(studies$columns, studies$frame, studies[names(studies) == "cluster"])
+  if (is.null(notes) && !anyNA(needed, recursive = TRUE)) {
     return(NULL)
   }
   reasons <- rep(NA_character_, length(studies$rows))
-  needed <- c(
-    studies$columns,
-    studies$frame,
-    if (!is.null(notes[["chosen"]])) list(subgroup = notes$chosen)
-  )
+  needed <- c(needed, if (!is.null(notes[["chosen"]])) list(subgroup = notes$chosen))
   for (j in seq_along(needed)) {
     name <- names(needed)[j]
     absent <- which(!stats::complete.cases(needed[[j]]))

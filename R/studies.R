@@ -16,7 +16,7 @@
 #' | [read_studies()], `meta::read.rm5()` | Each outcome keeps its measure, and none are mixed |
 #' | `escalc()` | The raw columns are found under any names |
 #' | `rma.uni` | Its `subset` and `weights` are kept. Moderators and adjustments are refused |
-#' | meta's objects and tables | `exclude` is kept. `trimfill()`, `cluster`, weights: refused |
+#' | meta's objects and tables | `exclude` and `cluster` are kept. `trimfill()`, weights: refused |
 #'
 #' @section What is analysed:
 #' 1. Explicit arguments win over a table's columns.
@@ -132,7 +132,7 @@ check_studies <- function(
     ))
   }
   studies <- finish_studies(note_subgroups(studies), conventional = conventional)
-  with_design(studies, conventional)
+  with_design(finish_clusters(studies), conventional)
 }
 
 #' Tells the user what is odd about sound studies, and gives their columns the form that Rust takes
@@ -160,6 +160,7 @@ take_rows <- function(studies, rows) {
   studies$rows <- studies$rows[rows]
   studies["labels"] <- list(studies$labels[rows])
   studies$subgroup <- studies[["subgroup"]][rows]
+  studies$cluster <- studies[["cluster"]][rows]
   for (name in c("notes", "frame", "design")) {
     if (!is.null(studies[[name]])) {
       studies[[name]] <- studies[[name]][rows, , drop = FALSE]
@@ -173,6 +174,12 @@ take_rows <- function(studies, rows) {
 
 study_labels <- function(studies) {
   numbered <- sprintf("Study %d", studies$rows)
+  known <- which(!is.na(studies[["cluster"]]))
+  numbered[known] <- sprintf(
+    "%s, row %d",
+    cluster_labels(studies$cluster[known]),
+    studies$rows[known]
+  )
   if (is.null(studies$labels)) {
     return(numbered)
   }
@@ -182,5 +189,11 @@ study_labels <- function(studies) {
 #' The list that Rust takes
 #' @noRd
 for_rust <- function(studies, weighting = weighting_of(studies)) {
-  c(studies$columns, list(measure = studies$model, weighting = weighting, design = studies$design))
+  c(
+    studies$columns,
+    list(measure = studies$model, weighting = weighting, design = studies$design),
+    if (is_clustered(studies)) {
+      list(cluster = as.double(cluster_numbers(studies)), rho = studies$rho)
+    }
+  )
 }

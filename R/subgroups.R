@@ -6,7 +6,7 @@ with_subgroup <- function(notes, subgroup) {
   if (is.null(subgroup)) {
     return(notes)
   }
-  if (!is.atomic(subgroup) || !is.null(dim(subgroup)) || is.raw(subgroup) || is.complex(subgroup)) {
+  if (!is_label_vector(subgroup)) {
     fail("{.arg subgroup} must be a vector with a value for each study.")
   }
   notes <- notes %||% list2DF(nrow = length(subgroup))
@@ -27,7 +27,7 @@ note_subgroups <- function(studies) {
 #' @noRd
 warn_repeated <- function(studies, groups = 1L) {
   subgroup <- studies$notes[["subgroup"]]
-  if (is.null(subgroup)) {
+  if (is.null(subgroup) || is_clustered(studies)) {
     return(studies)
   }
   # Several studies may share an author, but hardly their last column, a control's size, too.
@@ -85,41 +85,52 @@ subgroup_members <- function(input, studies) {
   without_remarks(check_studies(input, studies$weighting))
 }
 
-# A subgroup with one informative study has that study's own effect and interval.
+# The number of informative studies in each group, or of clusters if there are any.
+independent_counts <- function(members, groups) {
+  informative <- is_informative(members)
+  units <- (groups + max(groups) * as.double(cluster_numbers(members)))[informative]
+  tabulate(groups[informative][!duplicated(units)], max(groups))
+}
+
+# A subgroup with one informative study or cluster has that one's own effect and interval.
 fit_subgroups <- function(members, effects, groups, model) {
   k <- tabulate(groups)
-  informative <- is_informative(members)
-  counts <- tabulate(groups[informative], length(k))
+  counts <- independent_counts(members, groups)
+  robust <- model$inference == "robust"
   run <- function(studies, kept, model) {
     chosen <- sort(unique(groups[kept]))
     studies <- take_rows(studies, order(groups)[kept[order(groups)]])
     sizes <- as.double(tabulate(groups[kept])[chosen])
     result <- from_rust(rs_fit_groups(for_rust(studies), sizes, fit_settings(studies, model)))
-    fits_table(k[chosen], rep(NA_character_, length(chosen)), result, studies)
+    fits_table(k[chosen], rep(NA_character_, length(chosen)), result, studies, robust)
   }
-  table <- fits_table(k, rep("No study is informative.", length(k)))
+  table <- fits_table(k, rep("No study is informative.", length(k)), NULL, members, robust)
   table[counts > 1, ] <- run(members, counts[groups] > 1, model)
   alone <- c(members[c("rows", "labels")], list(model = "GEN", weighting = "iv", columns = effects))
-  own <- list(weighting = "iv", method = "EE", inference = "z", level = model$level)
-  table[counts == 1, ] <- run(alone, counts[groups] == 1 & informative, own)
-  table[counts == 1, c("tau2", "I2", "QE", "QEp")] <- NA_real_
+  alone <- if (is_clustered(members)) members else alone
+  own <- list(weighting = alone$weighting, method = "EE", inference = "z", level = model$level)
+  table[counts == 1, ] <- run(alone, counts[groups] == 1 & is_informative(members), own)
+  table[
+    counts == 1,
+    intersect(c("df", "tau2", "omega2", "I2", "QE", "QEp"), names(table))
+  ] <- NA_real_
   table
 }
 
 test_differences <- function(members, groups, table, chosen, model) {
-  compared <- !is.na(table$beta)
-  informative <- is_informative(members)
+  compared <- compared_subgroups(members, groups, table, model)
   fields <- function(statistic, df, p, test) {
     list(QM = statistic, QMdf = c(sum(compared) - 1, df), QMp = p, QM.test = test)
   }
-  if (all(sum(compared) >= 2, model$inference == "z", model$weighting == "iv")) {
+  conventional <- all(model$inference == "z", model$weighting == "iv", !is_clustered(members))
+  if (conventional && sum(compared) >= 2) {
     # RevMan's test: Cochran's, on the subgroups' estimates.
     estimates <- list(yi = table$beta[compared], vi = table$se[compared]^2)
     result <- from_rust(rs_test(c(estimates, measure = "GEN", weighting = "iv"), "chisq", 0))
     return(fields(result$statistic, NA, result$p, "z"))
   }
-  model$inference <- chosen$inference %||% default_inference(model, moderated = TRUE)
-  kept <- informative & compared[groups]
+  model$inference <- chosen$inference %||% default_inference(model, moderated = TRUE, members)
+  kept <- is_informative(members) & compared[groups]
   if (!sum(compared) %in% 2:most_coefficients || sum(kept) <= sum(compared)) {
     caution(
       "The test of differences needs 2 to 100 subgroups with an estimate, and more studies.",
@@ -135,10 +146,18 @@ test_differences <- function(members, groups, table, chosen, model) {
     model$method <- offered_methods(members)$estimators[1]
   }
   result <- fit_model(members, model)$fits
-  fields(result$QM, denominator_df(result$ddf, model), result$QMp, model$inference)
+  fields(result$QM, denominator_df(result, model), result$QMp, model$inference)
 }
 
-# Only F has a second number of degrees of freedom.
-denominator_df <- function(ddf, model) {
-  if (model$inference %in% c("t", "knha")) ddf else NA
+# Those with an estimate; and for a robust test, with more than one cluster.
+compared_subgroups <- function(members, groups, table, model) {
+  alone <- model$inference == "robust" & independent_counts(members, groups) == 1
+  if (any(alone)) {
+    caution(
+      "Left out of the test of differences, as only one cluster informs {?it/each}: {.val {names}}.",
+      "one_cluster",
+      names = valid_text(table$subgroup[alone])
+    )
+  }
+  !is.na(table$beta) & !alone
 }

@@ -126,7 +126,7 @@ confint.qsw_tau2 <- function(object, parm, level = 95, ..., digits = NULL) {
   }
   level <- check_level(level)
   random <- heterogeneity_table(object, level)
-  dimnames(random) <- list(c("tau^2", "tau", "I^2(%)", "H^2"), c("estimate", "ci.lb", "ci.ub"))
+  colnames(random) <- c("estimate", "ci.lb", "ci.ub")
   structure(
     list(random = random, level = level),
     digits = check_digits(digits),
@@ -136,8 +136,11 @@ confint.qsw_tau2 <- function(object, parm, level = 95, ..., digits = NULL) {
 
 # tau^2, tau, I^2 and H^2 of an estimate or a fit, with their limits.
 heterogeneity_table <- function(object, level) {
+  if (is_clustered(object$studies)) {
+    return(clustered_heterogeneity(object, level))
+  }
   if (object$method == "EE") {
-    return(cbind(c(0, 0, object$I2, object$H2), NA, NA))
+    return(cbind(c(`tau^2` = 0, tau = 0, `I^2(%)` = object$I2, `H^2` = object$H2), NA, NA))
   }
   studies <- for_rust(object$studies)
   limits <- if (identical(level, object[["level"]])) {
@@ -147,7 +150,7 @@ heterogeneity_table <- function(object, level) {
   }
   tau2 <- c(object$tau2, limits)
   shares <- from_rust(rs_relative_heterogeneity(studies, object$method, tau2))
-  rbind(tau2, sqrt(tau2), shares$I2, shares$H2)
+  rbind(`tau^2` = tau2, tau = sqrt(tau2), `I^2(%)` = shares$I2, `H^2` = shares$H2)
 }
 
 #' @rdname tau2_sdl

@@ -11,27 +11,31 @@ compare_weightings <- function(fit) {
     model <- if (weighting == fit$weighting) model_of(fit) else complete_model(open, studies)
     lacking <- weighting == "size" && is.null(weight_columns(studies))
     problem <- if (lacking) "There are no sample sizes." else NA_character_
-    result <- if (weighting == fit$weighting) {
+    own <- if (weighting == fit$weighting) {
       list(fits = unclass(fit), contrasts = lapply(unclass(fit)[fit_column_names[1:5]], unname))
-    } else if (!lacking) {
-      from_rust(rs_fit_groups(for_rust(studies), as.double(fit$k), fit_settings(studies, model)))
     }
-    table <- fits_table(fit$k, problem, result, studies)
+    table <- if (is.null(own) && !lacking) {
+      refitted_table(studies, model)
+    } else {
+      fits_table(fit$k, problem, own, studies)
+    }
     c(lapply(model[c("weighting", "method", "inference")], rep, nrow(table)), table)
   }))
 }
 
-print_weightings <- function(fit, digits, show) {
-  table <- fit$weightings[!duplicated(fit$weightings$weighting), ]
+# What is shown of each of several analyses of a fit's studies.
+comparison_columns <- function(fit, table, digits, show) {
   effects <- if (has_moderators(fit)) {
     list(`mods pval` = format_p(table$QMp))
   } else {
-    estimate_columns(fit, table, min(digits, 4), show)
+    estimate_columns(fit, table, digits, show)
   }
-  figures <- c(
-    effects,
-    list(`tau^2` = format_number(table$tau2, min(digits, 4)), `Q pval` = format_p(table$QEp))
-  )
+  c(effects, heterogeneity_columns(table, digits))
+}
+
+print_weightings <- function(fit, digits, show) {
+  table <- fit$weightings[!duplicated(fit$weightings$weighting), ]
+  figures <- comparison_columns(fit, table, min(digits, 4), show)
   methods <- list(method = table$weighting, problem = table$problem)
   print_comparison(
     "The Three Weightings",
@@ -45,7 +49,7 @@ print_weightings <- function(fit, digits, show) {
 # What to say of size weights that cost much precision; NULL if they do not.
 weighting_advice <- function(fit) {
   sized <- fit$weighting == "size" && is.null(fit$studies$columns[["weights"]])
-  if (!sized || stats::df.residual(fit) < 1) {
+  if (!sized || stats::df.residual(fit) < 1 || is_clustered(fit$studies)) {
     return(NULL)
   }
   efficiency <- rs_efficiency(for_rust(fit$studies, "precision"), fit$weights, fit$tau2)

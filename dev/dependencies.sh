@@ -7,8 +7,8 @@ cd "$(dirname "$0")/.."
 packages="cli generics ggplot2 rlang readr readxl stringi"
 programs="R:r-base-dev gcc:r-base-dev make:make"
 if [ "$1" = develop ]; then
-    packages="$packages callr emmeans future knitr lintr lme4 metadat metafor mgcv multcomp openxlsx
-        remotes rmarkdown roxygen2 testthat tibble vdiffr withr"
+    packages="$packages callr clubSandwich emmeans future knitr lintr lme4 metadat metafor mgcv
+        multcomp openxlsx remotes rmarkdown robumeta roxygen2 testthat tibble vdiffr withr"
     programs="$programs pandoc:pandoc qpdf:qpdf xz:xz-utils git:git checkbashisms:devscripts"
 fi
 
@@ -25,7 +25,8 @@ missing_programs() {
 }
 
 if command -v apt-get >/dev/null; then
-    wanted=$(missing_programs; for package in $(missing_packages); do echo "r-cran-$package"; done)
+    wanted=$(missing_programs; for package in $(missing_packages); do echo "r-cran-$package"; done |
+        tr "[:upper:]" "[:lower:]")
     if [ -n "$wanted" ]; then
         as_root=$([ "$(id -u)" = 0 ] || echo sudo)
         echo "Installing:" $wanted

@@ -24,7 +24,8 @@ estimate of \eqn{\tau^2}), its degrees of freedom \code{QMdf}, the p-value \code
 }
 \description{
 Tests that some coefficients of a meta-regression, or some combinations of them, are all zero.
-The test is the fit's own: Wald's chi-square for \code{"z"}, F for \code{"t"} and \code{"knha"}, and for
+The test is the fit's own: Wald's chi-square for \code{"z"}, F for \code{"t"} and \code{"knha"}, HTZ's F for
+\code{"robust"}, and for
 \code{"integrated"} the chi-square's tail averaged over \eqn{\tau^2}.
 }
 \examples{

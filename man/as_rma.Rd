@@ -10,7 +10,7 @@ as_rma(fit)
 \item{fit}{An \code{\link[=rma_sw]{rma_sw()}} fit.}
 }
 \value{
-An \code{rma.uni} object.
+An \code{rma.uni} object, or with clusters an \code{rma.mv}.
 }
 \description{
 Returns the same analysis as a metafor fit, for the plots and diagnostics that qsw lacks. It has
@@ -22,6 +22,9 @@ Where metafor can compute the fit's estimate of \eqn{\tau^2} (SDL as \code{"GENQ
 whenever it refits. Otherwise \eqn{\tau^2} is fixed at this fit's. The effects and variances are
 the fit's \code{working} ones, without the studies that have no weight. metafor has no integrated
 test, so such a fit gets t intervals, and a message says so.
+
+With \link{clusters} it is a fit of \code{rma.mv()} whose variances are fixed at this fit's. A robust fit
+goes through \code{metafor::robust()}, which needs the package clubSandwich.
 }
 \examples{
 \dontshow{if (requireNamespace("metafor", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

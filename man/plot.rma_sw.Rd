@@ -15,7 +15,8 @@
   ...,
   transf = NULL,
   targs = NULL,
-  mod = NULL
+  mod = NULL,
+  aggregate = NULL
 )
 }
 \arguments{
@@ -40,6 +41,9 @@ printout shows them so, in place of the measure's natural scale.}
 \item{targs}{A second argument for \code{transf}, as in metafor; or \code{NULL}.}
 
 \item{mod}{String: the variable on a bubble plot's axis. The default is the first.}
+
+\item{aggregate}{Logical: whether a forest plot gives each of the \link{clusters} one row, its weighted
+mean. The default is to do so for more than 60 effects.}
 }
 \value{
 A data frame of what was drawn, on the scale of the analysis, invisibly.

@@ -68,7 +68,8 @@ An \code{htest}. \code{statistic} is Q, \code{estimate} the moment estimate of \
 distribution. It also has \code{k}, \code{QE} and \code{QEp} (the statistic and p-value under metafor's
 names), \code{log.p} (which does not underflow), \code{tau2} (the null value), \code{measure} and \code{omitted}.
 Exact methods add \code{algorithm}: \code{"series"} where Farebrother's series has a single term, and
-\code{"inversion"} otherwise.
+\code{"inversion"} otherwise. With \code{cluster}, \code{estimate} has both variances, and \code{omega2},
+\code{clusters} and \code{rho} are added.
 }
 \description{
 The conventional tests, for comparison with \code{\link[=qsw_test]{qsw_test()}}. They use Cochran's statistic

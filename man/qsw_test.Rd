@@ -27,7 +27,9 @@ qsw_test(
   di,
   ...,
   weighting = "size",
-  mods = NULL
+  mods = NULL,
+  cluster = NULL,
+  rho = 0.6
 )
 }
 \arguments{
@@ -53,7 +55,8 @@ size, \code{n1i * n2i / (n1i + n2i)}.}
 \item{method}{String: one of those above. The default is \code{"farebrother"} for normal effects
 (\code{"studentized"} for ratios of means), and otherwise as said above.}
 
-\item{tau2}{Number: the null value of the between-study variance.}
+\item{tau2}{Number: the null value of the between-study variance. With \code{cluster} it is that
+between the clusters, and the null hypothesis has none within them.}
 
 \item{ai, bi}{Numeric vectors: the treatment arms' counts with and without the event.}
 
@@ -65,6 +68,11 @@ size, \code{n1i * n2i / (n1i + n2i)}.}
 \item{weighting}{String: \code{"size"} or \code{"precision"}.}
 
 \item{mods}{Formula, vector or matrix: the moderators; or \code{NULL}.}
+
+\item{cluster}{Vector: a label that dependent effects share, such as their study's. See
+\link{clusters}.}
+
+\item{rho}{Number from 0 to 0.999: the assumed correlation of the errors within a cluster.}
 }
 \value{
 An \code{htest}. \code{statistic} is Q, \code{estimate} the moment estimate of \eqn{\tau^2} from it
@@ -72,7 +80,8 @@ An \code{htest}. \code{statistic} is Q, \code{estimate} the moment estimate of \
 distribution. It also has \code{k}, \code{QE} and \code{QEp} (the statistic and p-value under metafor's
 names), \code{log.p} (which does not underflow), \code{tau2} (the null value), \code{measure} and \code{omitted}.
 Exact methods add \code{algorithm}: \code{"series"} where Farebrother's series has a single term, and
-\code{"inversion"} otherwise.
+\code{"inversion"} otherwise. With \code{cluster}, \code{estimate} has both variances, and \code{omega2},
+\code{clusters} and \code{rho} are added.
 }
 \description{
 Tests whether the between-study variance \eqn{\tau^2} exceeds a null value, by

@@ -29,7 +29,9 @@ rma_sw(
   weighting = "size",
   test = NULL,
   mods = NULL,
-  subgroup = NULL
+  subgroup = NULL,
+  cluster = NULL,
+  rho = 0.6
 )
 }
 \arguments{
@@ -68,18 +70,24 @@ or \code{"CE"}) for a common effect, whose default \code{test} is \code{"z"}.}
 
 \item{test}{String: how effects are tested and given intervals. \code{"z"}, \code{"t"} and \code{"knha"} are
 metafor's, at the estimate of \eqn{\tau^2}. \code{"integrated"} averages over the uncertainty of
-\eqn{\tau^2}.}
+\eqn{\tau^2}. \code{"robust"}, the default with \code{cluster}, is described under \link{clusters}; without
+\code{cluster} each study is one.}
 
 \item{mods}{Formula, vector or matrix: the moderators; or \code{NULL}.}
 
 \item{subgroup}{Vector: each study's subgroup. Not with \code{mods}.}
+
+\item{cluster}{Vector: a label that dependent effects share, such as their study's. See
+\link{clusters}.}
+
+\item{rho}{Number from 0 to 0.999: the assumed correlation of the errors within a cluster.}
 }
 \value{
 An \code{rma_sw} object: a list with metafor's names. Effects are on the scale of the
 analysis: logarithms for ratios, z for correlations and logits for proportions.
 \itemize{
 \item \code{beta}, \code{se}, \code{ci.lb}, \code{ci.ub}, \code{pval}, \code{ddf}: the overall effect or the coefficients, and the
-degrees of freedom of t. \code{se} is at the estimate of \eqn{\tau^2}, whatever the \code{test}.
+degrees of freedom of t (if robust, one for each). \code{se} is at the estimate of \eqn{\tau^2}, whatever the \code{test}.
 \item \code{tau2}, \code{se.tau2}, \code{tau2.lb}, \code{tau2.ub}, \code{I2}, \code{H2}: the heterogeneity.
 \item \code{QE}, \code{QEp}, \code{test}: the test for heterogeneity, and its method.
 \item \code{k}, \code{yi}, \code{vi}, \code{weights}, \code{slab}: the studies.
@@ -90,7 +98,9 @@ degrees of freedom of t. \code{se} is at the estimate of \eqn{\tau^2}, whatever 
 \item \code{measure}, \code{weighting}, \code{method}, \code{inference} (the argument \code{test}), \code{level} and \code{call}.
 \item Without \code{mods}, \code{pi.lb} and \code{pi.ub}: the prediction interval.
 \item With \code{mods}, \code{vb}: the covariance; \code{QM}, \code{QMdf}, \code{QMp}: the test of moderators; and \code{R2}.
-\item With \code{subgroup}, \code{subgroups}: a row for each, as from \code{\link[=rma_sw_by]{rma_sw_by()}}; and \code{subgroup_test}.
+\item With \code{subgroup}, \code{subgroups}: a row for each, as from \code{\link[=rma_sw_by]{rma_sw_by()}}; and \code{QM}, \code{QMdf}, \code{QMp}:
+the test of their differences.
+\item With \code{cluster}, the fields listed under \link{clusters}.
 }
 
 \code{problem} is \code{NA}, or the reason why that method cannot run on these data.

@@ -75,7 +75,8 @@ or \code{"CE"}) for a common effect, whose default \code{test} is \code{"z"}.}
 
 \item{test}{String: how effects are tested and given intervals. \code{"z"}, \code{"t"} and \code{"knha"} are
 metafor's, at the estimate of \eqn{\tau^2}. \code{"integrated"} averages over the uncertainty of
-\eqn{\tau^2}.}
+\eqn{\tau^2}. \code{"robust"}, the default with \code{cluster}, is described under \link{clusters}; without
+\code{cluster} each study is one.}
 
 \item{mods}{Formula, vector or matrix: the moderators; or \code{NULL}.}
 }
@@ -83,7 +84,8 @@ metafor's, at the estimate of \eqn{\tau^2}. \code{"integrated"} averages over th
 A data frame with a row for each group, in order of first appearance (or of the levels,
 for factors): the group's columns, \code{k}, \code{beta}, \code{se}, \code{ci.lb}, \code{ci.ub}, \code{pval}, \code{tau2},
 \code{tau2.lb}, \code{tau2.ub}, \code{I2}, \code{QE}, \code{QEp} and \code{problem}, which is \code{NA} if there was none. With
-\code{mods} a group has a row for each \code{term}, and \code{QM} and \code{QMp}. Where the data record measures, a
+\code{mods} a group has a row for each \code{term}, and \code{QM} and \code{QMp}; a robust test adds \code{df}.
+Where the data record measures, a
 column \code{measure} follows; where some groups lack sizes, a column \code{weighting}. Ratios are
 logarithms. The attribute \code{omitted} lists the studies left out.
 }

@@ -33,7 +33,8 @@
 A numeric vector with a value for each study; for \code{rstandard()}, a data frame of \code{resid},
 \code{se} and \code{z}. \code{hatvalues()} gives each study's share in its own fitted value. Cook's distance
 is the squared distance, in standard errors, by which leaving a study out moves the
-coefficients; it refits the model for each, as \code{\link[=leave_one_out]{leave_one_out()}} does.
+coefficients; it refits the model for each, as \code{\link[=leave_one_out]{leave_one_out()}} does. With \link{clusters} there
+is one for each cluster. Its standard errors are the model's, not the robust ones.
 }
 \description{
 These are metafor's, for an \code{\link[=rma_sw]{rma_sw()}} fit. For counts, all but the plain residuals are of the

@@ -82,7 +82,7 @@ ones less that of the coefficients.
 \item \code{weights()}: each study's weight, in percent; or the diagonal matrix of the weights.
 \item \code{tidy()} and \code{glance()}: data frames with broom's names.
 \item \code{summary()}: the fit with \code{weightings}, a table of the same analysis under each weighting. It
-prints that, and every test and estimator, too.
+prints that, and every test and estimator, too; with \link{clusters}, the sensitivity to \code{rho}.
 }
 }
 \description{

@@ -64,6 +64,10 @@ are compared under \code{"moderated"}, which lies between the other two, unless 
 
 For counts the same choice applies to the control arms' risks or rates, with \code{"moderated"} as
 \code{"observed"}. The true effects are the fit's.
+
+With \link{clusters}, the true effects vary by \code{tau2} between them and, wherever that is above 0, by
+the fit's \eqn{\omega^2} within them. The arms' errors are tied by normal scores that correlate
+by \code{rho}. Such replicates take about a millisecond for each 100 effects.
 }
 \examples{
 simulate_like(rma_sw(normand1999), reps = 2000, seed = 1, threads = 1)

@@ -52,7 +52,7 @@ the total size \code{ni}, or \code{weights};
    \code{\link[=read_studies]{read_studies()}}, \code{meta::read.rm5()} \tab Each outcome keeps its measure, and none are mixed \cr
    \code{escalc()} \tab The raw columns are found under any names \cr
    \code{rma.uni} \tab Its \code{subset} and \code{weights} are kept. Moderators and adjustments are refused \cr
-   meta's objects and tables \tab \code{exclude} is kept. \code{trimfill()}, \code{cluster}, weights: refused \cr
+   meta's objects and tables \tab \code{exclude} and \code{cluster} are kept. \code{trimfill()}, weights: refused \cr
 }
 }
 

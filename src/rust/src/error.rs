@@ -8,6 +8,8 @@ pub enum Error {
     },
     /// The moderators are redundant among these studies.
     Collinear,
+    /// The clusters are too few, beside the moderators, to show any variance between them.
+    TooFewClusters,
     /// No distribution c (chisq_p)^r has the three moments of Q.
     NoThreeMomentFit,
     /// An iteration did not converge, or a result left the range of a double.

@@ -1,18 +1,22 @@
 //! Tests and intervals for the coefficients, and for any linear combination of them.
 
+use super::clustered::blocks::Components;
+use super::clustered::sandwich::Sandwich;
+use super::clustered::{Clustered, block_fit};
 use super::estimators::Estimator;
 use super::heterogeneity::Heterogeneity;
 use super::integration::{Depth, Estimates, Integrated, over_generalised_q, over_q_sw};
 use super::pooling::Pooled;
+use super::robust::Sandwiches;
 use crate::distributions::fisher::{Criticals, absolute_t, fisher};
 use crate::distributions::gamma::chi_square;
 use crate::distributions::mixture::Point;
 use crate::distributions::normal_mixture::{Component, NormalMixture};
 use crate::distributions::tails::Precision;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::measures::Weighting;
 use crate::numerics::lanes::*;
-use crate::numerics::matrix::dot;
+use crate::numerics::matrix::{Matrix, dot};
 
 crate::named_enum! {
     Inference {
@@ -22,6 +26,8 @@ crate::named_enum! {
         KnappHartung = "knha",
         /// The normal distribution, mixed over the confidence distribution of tau2.
         Integrated = "integrated",
+        /// Student's t, with CR2's covariance and each combination's own degrees of freedom.
+        Robust = "robust",
     }
 }
 
@@ -44,6 +50,7 @@ pub struct Fitted<S: Simd> {
     pub df: Lanes<S>,
     tau2: Lanes<S>,
     mixture: Option<Integrated<S>>,
+    pub robust: Option<Sandwiches>,
     precision: Precision,
 }
 
@@ -51,7 +58,7 @@ pub struct Fitted<S: Simd> {
 pub struct Contrast<S: Simd> {
     pub estimate: Lanes<S>,
     pub se: Lanes<S>,
-    df: Lanes<S>,
+    pub df: Lanes<S>,
     mixture: Option<NormalMixture<S>>,
     precision: Precision,
 }
@@ -82,15 +89,57 @@ impl<S: Simd> Fitted<S> {
                 _ => Ok(over_generalised_q(source, depth)),
             })
         });
-        let covariance = pooled.regression.covariance(table, &totals).scaled(scale);
+        let robust = (model.inference == Inference::Robust)
+            .then(|| Sandwiches::independent(sample, &pooled, tau2));
+        let covariance = match &robust {
+            Some(robust) => robust.covariance(simd, sample.design.size()),
+            None => pooled.regression.covariance(table, &totals),
+        };
+        let covariance = covariance.scaled(scale);
         let finite = several & Mask::splat(simd, model.inference != Inference::Normal);
         Ok(Self {
             estimates: Estimates { coefficients, covariance },
             df: sample.df.only_if(finite, f64::INFINITY),
             mixture: mixture.transpose()?,
+            robust,
             pooled,
             tau2,
             precision: analysis.precision,
+        })
+    }
+
+    /// Unless it is robust, the covariance is the model's, and t has the clusters' degrees of freedom.
+    pub fn clustered(
+        clustered: &Clustered<S>,
+        at: Components,
+        inference: Inference,
+    ) -> Result<Self> {
+        let (table, pooled) = (clustered.sample.table, clustered.pool(at)?);
+        let (fit, size) =
+            (block_fit(&pooled, 0, &clustered.clusters, clustered.rho), pooled.coefficients.len());
+        let df = match inference {
+            Inference::Student if clustered.clusters.ranges.len() <= size => {
+                return Err(Error::TooFewClusters);
+            }
+            Inference::Student => (clustered.clusters.ranges.len() - size) as f64,
+            Inference::Normal | Inference::Robust => f64::INFINITY,
+            other => return Err(Error::Misuse(format!("no {} for clusters", other.name()))),
+        };
+        let (covariance, robust) = if inference == Inference::Robust {
+            let robust = Sandwiches(vec![Some(Sandwich::new(fit, at).ok_or(Error::Numerical)?)]);
+            (robust.covariance(table.simd, size), Some(robust))
+        } else {
+            let covariance = fit.in_coefficients(&fit.propagate(&fit.covariance(at)).0);
+            (Matrix::from_dense(table.simd, &[covariance]), None)
+        };
+        Ok(Self {
+            estimates: Estimates { coefficients: pooled.coefficients.clone(), covariance },
+            df: table.splat(df),
+            mixture: None,
+            robust,
+            pooled,
+            tau2: table.splat(at.total()),
+            precision: clustered.analysis().precision,
         })
     }
 
@@ -105,27 +154,48 @@ impl<S: Simd> Fitted<S> {
             NormalMixture(mixture.masses.iter().zip(&mixture.points).map(part).collect())
         });
         let [estimate, se] = combination(self.tau2, added, &self.estimates, row);
-        Contrast { estimate, se, df: self.df, mixture, precision: self.precision }
+        let df = self.robust.as_ref().map_or(self.df, |robust| robust.df(se.token(), &[row]));
+        Contrast {
+            estimate,
+            se: se.unless(df.is_nan(), f64::NAN),
+            df,
+            mixture,
+            precision: self.precision,
+        }
     }
 
-    /// The test that the combinations in `rows` are all 0: its statistic and its p-value. The
-    /// statistic is Wald's chi-square; for the t tests, that over the number of rows, which is F.
+    /// The test that the combinations in `rows` are all 0: its statistic, its p-value and its
+    /// denominator's degrees of freedom. The statistic is Wald's chi-square; for the t tests, that
+    /// over the number of rows, which is F; and for the robust test, Hotelling's multiple of that.
     #[simd]
-    pub fn joint_test(&self, simd: S, rows: &[&[Lanes<S>]]) -> [Lanes<S>; 2] {
+    pub fn joint_test(&self, simd: S, rows: &[&[Lanes<S>]]) -> [Lanes<S>; 3] {
         let (count, statistic) = (rows.len() as f64, wald(simd, &self.estimates, rows));
-        let (ratio, failed) = (statistic / count, statistic.is_nan());
-        let plain =
-            fisher(ratio.unless(failed, 1.0), ratio.constant(count), self.df, self.precision)
-                .upper();
-        let Some(mixture) = &self.mixture else {
-            return [
-                self.df.simd_lt(f64::INFINITY).select(ratio, statistic),
-                plain.unless(failed, f64::NAN),
-            ];
-        };
-        if let [row] = rows {
-            return [statistic, self.contrast(row, false).p_value(Lanes::splat(simd, 0.0))];
+        if let Some(mixture) = &self.mixture {
+            let p = self.mixed_p_value(simd, mixture, rows);
+            return [statistic, p.unless(statistic.is_nan(), f64::NAN), self.df];
         }
+        let (mut ratio, mut df) = (statistic / count, self.df);
+        if let Some(robust) = &self.robust {
+            let wishart = robust.df(simd, rows);
+            df = wishart - (count - 1.0);
+            ratio = (ratio * df / wishart).only_if(df.simd_gt(0.0) & ratio.simd_ge(0.0), f64::NAN);
+        }
+        let (failed, count) = (ratio.is_nan(), ratio.constant(count));
+        let tails =
+            fisher(ratio.unless(failed, 1.0), count, df.unless(failed, 1.0), self.precision);
+        [
+            df.simd_eq(f64::INFINITY).select(statistic, ratio),
+            tails.upper().unless(failed, f64::NAN),
+            df,
+        ]
+    }
+
+    #[simd]
+    fn mixed_p_value(&self, simd: S, mixture: &Integrated<S>, rows: &[&[Lanes<S>]]) -> Lanes<S> {
+        if let [row] = rows {
+            return self.contrast(row, false).p_value(Lanes::splat(simd, 0.0));
+        }
+        let count = rows.len() as f64;
         let mut p = Lanes::splat(simd, 0.0);
         for (mass, point) in mixture.masses.iter().zip(&mixture.points) {
             let statistic = wald(simd, &point.value, rows);
@@ -133,10 +203,7 @@ impl<S: Simd> Fitted<S> {
                 * chi_square(statistic.unless(statistic.is_nan(), 0.0), count, self.precision)
                     .upper();
         }
-        [
-            statistic,
-            p.unless(p.simd_gt(1.0) | self.df.simd_eq(f64::INFINITY), 1.0).unless(failed, f64::NAN),
-        ]
+        p.unless(p.simd_gt(1.0) | self.df.simd_eq(f64::INFINITY), 1.0)
     }
 }
 
@@ -169,11 +236,13 @@ impl<S: Simd> Contrast<S> {
     #[simd]
     pub fn p_value(&self, null: Lanes<S>) -> Lanes<S> {
         let t = ((self.estimate - null) / self.se).unless(self.estimate.simd_eq(null), 0.0);
+        let failed = t.is_nan() | self.df.is_nan();
         let p = match &self.mixture {
             Some(mixture) => mixture.p_value(null).only_if(self.df.simd_lt(f64::INFINITY), 1.0),
-            None => absolute_t(t.unless(t.is_nan(), 0.0), self.df, self.precision).upper(),
+            None => absolute_t(t.unless(failed, 0.0), self.df.unless(failed, 1.0), self.precision)
+                .upper(),
         };
-        p.unless(t.is_nan(), f64::NAN)
+        p.unless(failed, f64::NAN)
     }
 
     #[simd]

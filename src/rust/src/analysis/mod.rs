@@ -1,6 +1,7 @@
 //! Tests, estimators and intervals. One data set and a batch of simulated replicates take the
 //! same code.
 
+pub mod clustered;
 pub mod constant_weights;
 pub mod estimators;
 pub mod fit;
@@ -14,6 +15,7 @@ mod moderated;
 pub mod p_value_curve;
 pub mod pooling;
 mod reml;
+mod robust;
 
 use crate::distributions::tails::Precision;
 use crate::error::{Error, Result};

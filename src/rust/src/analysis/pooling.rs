@@ -21,6 +21,14 @@ pub struct Pooled<S: Simd> {
     pub coefficients: Vec<Lanes<S>>,
 }
 
+/// The weights that go with some working variances.
+type Rule<'a, S> = &'a dyn Fn(&[Lanes<S>]) -> Column<S>;
+
+pub enum Weights<'a, S: Simd> {
+    Constant(&'a [Lanes<S>]),
+    Of(Rule<'a, S>),
+}
+
 impl<S: Simd> Analysis<'_, S> {
     /// The precision of the coefficients under constant `weights`, as a share of that under the
     /// inverse-variance `weighting`. With several, the harmonic mean over orthogonal combinations.
@@ -38,60 +46,84 @@ impl<S: Simd> Analysis<'_, S> {
     }
 
     pub fn pool(&self, weighting: Weighting, tau2: Lanes<S>) -> Result<Pooled<S>> {
+        let inverse = |variances: &[Lanes<S>]| inverses(self.sample.table, variances, tau2);
+        Ok(match weighting {
+            Weighting::Size => {
+                self.pool_with(Weights::Constant(self.constant_weights()?.weights), tau2)
+            }
+            _ => self.pool_with(Weights::Of(&inverse), tau2),
+        })
+    }
+
+    /// `tau2` is the variance of each true effect about its fitted value.
+    pub fn pool_with(&self, weights: Weights<S>, tau2: Lanes<S>) -> Pooled<S> {
         let sample = self.sample;
-        let mut pooling = Pooling { sample, constant: None, tau2 };
-        if weighting == Weighting::Size {
-            pooling.constant =
-                Some(pooling.weighted(sample.table, self.constant_weights()?.weights));
-        }
+        let weigh = match weights {
+            Weights::Constant(weights) => Weigh::Fixed(weighted(sample.table, sample, weights)),
+            Weights::Of(rule) => Weigh::By(rule),
+        };
+        let pooling = Pooling { sample, weigh, tau2 };
         let variances = sample.score_variances().to_vec();
         let plain =
             pooling.fit(Working { effects: sample.effects.clone(), variances, points: Vec::new() });
         let tolerance = self.precision.root();
-        Ok(match sample.linearisation.as_deref() {
+        match sample.linearisation.as_deref() {
             None => plain,
             Some(counts) if sample.design.is_mean() => {
                 pooling.settle_mean(plain.coefficients[0], counts, tolerance)
             }
             Some(counts) => pooling.settle(sample.table, plain.coefficients, counts, tolerance),
-        })
+        }
     }
+}
+
+#[simd]
+fn inverses<S: Simd>(table: Table<S>, variances: &[Lanes<S>], tau2: Lanes<S>) -> Column<S> {
+    table.column(|i| 1.0 / (variances[i] + tau2))
+}
+
+#[simd]
+fn weighted<S: Simd>(
+    table: Table<S>,
+    sample: &Sample<S>,
+    weights: &[Lanes<S>],
+) -> Rc<Regression<S>> {
+    Rc::new(sample.design.regression(table.column(|i| weights[i].only_if(sample.counts(i), 0.0))))
+}
+
+enum Weigh<'a, S: Simd> {
+    Fixed(Rc<Regression<S>>),
+    By(Rule<'a, S>),
 }
 
 struct Pooling<'a, S: Simd> {
     sample: &'a Sample<S>,
-    /// Without this, the weights are 1 / (variance + tau2).
-    constant: Option<Rc<Regression<S>>>,
+    weigh: Weigh<'a, S>,
     tau2: Lanes<S>,
 }
 
 impl<S: Simd> Pooling<'_, S> {
-    #[simd]
-    fn weighted(&self, table: Table<S>, weights: &[Lanes<S>]) -> Rc<Regression<S>> {
-        let weights = table.column(|i| weights[i].only_if(self.sample.counts(i), 0.0));
-        Rc::new(self.sample.design.regression(weights))
-    }
-
-    #[simd]
-    fn inverse(&self, table: Table<S>, variances: &[Lanes<S>]) -> Rc<Regression<S>> {
-        self.weighted(table, &table.column(|i| 1.0 / (variances[i] + self.tau2)))
+    fn regression(&self, variances: &[Lanes<S>]) -> Rc<Regression<S>> {
+        match &self.weigh {
+            Weigh::Fixed(regression) => regression.clone(),
+            Weigh::By(rule) => weighted(self.sample.table, self.sample, &rule(variances)),
+        }
     }
 
     fn fit(&self, working: Working<S>) -> Pooled<S> {
-        let inverse = || self.inverse(self.sample.table, &working.variances);
-        let regression = self.constant.clone().unwrap_or_else(inverse);
+        let regression = self.regression(&working.variances);
         Pooled { coefficients: regression.coefficients(&working.effects), working, regression }
     }
 
     /// The fit to the working values that these `coefficients` give.
     fn refit(&self, linearisation: &dyn Linearisation<S>, coefficients: &[Lanes<S>]) -> Pooled<S> {
         let (table, fitted) = (self.sample.table, self.sample.design.predict(coefficients));
-        if let Some(regression) = &self.constant {
+        if let Weigh::Fixed(regression) = &self.weigh {
             return self.fit(linearisation.values(&fitted, &regression.hat(table), self.tau2));
         }
         // Variances at the studies' own predicted effects would tie the weights to their errors.
         let variances = linearisation.variances(&fitted, self.tau2);
-        let regression = self.inverse(table, &variances);
+        let regression = self.regression(&variances);
         let working = Working {
             variances,
             ..linearisation.values(&fitted, &regression.hat(table), self.tau2)

@@ -62,9 +62,9 @@ fn rs_agreement(studies: List, effect_slack: &[f64], variance_slack: &[f64]) -> 
 }
 
 /// The name and value of each parameter of a reference distribution, and the algorithm if exact.
-fn parameters<S: Simd>(
-    reference: Reference<S>,
-) -> (Vec<(&'static str, f64)>, Option<&'static str>) {
+type Parameters = (Vec<(&'static str, f64)>, Option<&'static str>);
+
+pub fn parameters<S: Simd>(reference: Reference<S>) -> Parameters {
     match reference {
         Reference::Exact { series } => (vec![], Some(if series { "series" } else { "inversion" })),
         Reference::ChiSquare { df } => (vec![("df", df[0])], None),
@@ -82,25 +82,32 @@ fn rs_test(studies: List, method: &str, tau2: f64) -> List {
         let test = Test::from_name(method)?;
         let estimator =
             if test.inverts_variances() { Estimator::DerSimonianLaird } else { Estimator::Sdl };
-        let (figures, (parameters, algorithm)) = analyse!(studies, 10.0, analysis, weighting => {
+        let (figures, estimate, reference) = analyse!(studies, 10.0, analysis, weighting => {
             let (outcome, p) = Hypothesis::new(&analysis, tau2).checked_test(test)?;
             let estimate = Heterogeneity::new(&analysis, weighting, Some(estimator))?.tau2[0];
-            let figures = [outcome.statistic[0], p, outcome.tails.ln_upper()[0], estimate];
-            Ok((figures, parameters(outcome.reference)))
+            let figures = [outcome.statistic[0], p, outcome.tails.ln_upper()[0]];
+            Ok((figures, estimate, parameters(outcome.reference)))
         });
-        let [statistic, p, log_p, estimate] = figures;
-        let (names, values): (Vec<&str>, Vec<f64>) = parameters.into_iter().unzip();
-        let mut named = Robj::from(values);
-        named.set_names(names).map_err(|error| Error::Misuse(error.to_string()))?;
-        Ok(list!(
-            statistic = statistic,
-            p = p,
-            log_p = log_p,
-            estimate = estimate,
-            parameters = named,
-            algorithm = algorithm.map_or(r!(NULL), Robj::from)
-        ))
+        test_result(figures, &[estimate], reference)
     })
+}
+
+pub fn test_result(
+    [statistic, p, log_p]: [f64; 3],
+    estimates: &[f64],
+    (parameters, algorithm): Parameters,
+) -> crate::error::Result<List> {
+    let (names, values): (Vec<&str>, Vec<f64>) = parameters.into_iter().unzip();
+    let mut named = Robj::from(values);
+    named.set_names(names).map_err(|error| Error::Misuse(error.to_string()))?;
+    Ok(list!(
+        statistic = statistic,
+        p = p,
+        log_p = log_p,
+        estimate = estimates.to_vec(),
+        parameters = named,
+        algorithm = algorithm.map_or(r!(NULL), Robj::from)
+    ))
 }
 
 #[extendr]

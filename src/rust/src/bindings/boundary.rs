@@ -39,6 +39,7 @@ pub fn describe(error: &Error) -> List {
     let (kind, detail): (&str, Robj) = match error {
         Error::ZeroVariance { study } => ("zero_variance", (*study as f64 + 1.0).into()),
         Error::Collinear => ("collinear", ().into()),
+        Error::TooFewClusters => ("few_clusters", ().into()),
         Error::NoThreeMomentFit => ("no_m3_fit", ().into()),
         Error::Numerical => ("numerical", ().into()),
         Error::Misuse(text) => ("internal", text.as_str().into()),

@@ -2,9 +2,10 @@
 
 use super::boundary::{describe, guarded, interruptible};
 use super::studies::{analyse, read_model, read_studies, work};
-use super::values::{Record, columns};
-use crate::analysis::fit::{CONTRAST_FIELDS, FIT_FIELDS, Settings, fit_subsets};
+use super::values::{Record, columns, or_na};
+use crate::analysis::fit::{CONTRAST_FIELDS, FIT_FIELDS, Settings, WITHIN_FIELDS, fit_subsets};
 use crate::analysis::hypothesis::Test;
+use crate::analysis::inference::Inference;
 use crate::distributions::fisher::{Criticals, t_critical};
 use crate::error::{Result, checked};
 use crate::with_simd;
@@ -46,19 +47,25 @@ fn rs_t_critical(alpha: f64, df: f64) -> List {
 /// Fits each run of `sizes` consecutive studies.
 #[extendr]
 fn rs_fit_groups(studies: List, sizes: &[f64], settings: List) -> List {
-    let sizes: Vec<usize> = sizes.iter().map(|size| *size as usize).collect();
-    let starts: Vec<usize> =
-        sizes.iter().scan(0, |next, size| Some(std::mem::replace(next, *next + size))).collect();
+    let (sizes, starts) = runs(sizes);
     guarded(|| fit(&studies, &sizes, |group, study| starts[group] + study, &settings))
 }
 
-/// Fits the studies without each one in turn.
+/// Fits the studies without each run of `sizes` consecutive ones in turn.
 #[extendr]
-fn rs_fit_leaving_out(studies: List, k: f64, settings: List) -> List {
-    let sizes = vec![k as usize - 1; k as usize];
-    guarded(|| {
-        fit(&studies, &sizes, |left_out, study| study + usize::from(study >= left_out), &settings)
-    })
+fn rs_fit_leaving_out(studies: List, sizes: &[f64], settings: List) -> List {
+    let (sizes, starts) = runs(sizes);
+    let k: usize = sizes.iter().sum();
+    let left: Vec<usize> = sizes.iter().map(|size| k - size).collect();
+    let row_of = |run: usize, study: usize| study + sizes[run] * usize::from(study >= starts[run]);
+    guarded(|| fit(&studies, &left, row_of, &settings))
+}
+
+/// The runs' sizes, and their first rows.
+fn runs(sizes: &[f64]) -> (Vec<usize>, Vec<usize>) {
+    let sizes: Vec<usize> = sizes.iter().map(|size| *size as usize).collect();
+    let starts = sizes.iter().scan(0, |next, size| Some(std::mem::replace(next, *next + size)));
+    (sizes.clone(), starts.collect())
 }
 
 fn fit(
@@ -73,27 +80,36 @@ fn fit(
         measure,
         model: read_model(&options)?,
         test: Test::from_name(options.text("test")?)?,
+        rho: record.number("rho").ok(),
         criticals: Criticals::new(options.number("alpha")?),
         contrasts: options.matrix("contrasts")?,
         joint: options.matrix("joint")?,
         full: options.number("full")? > 0.0,
     };
     let (threads, count) = (options.number("threads")? as usize, settings.contrasts.len());
-    let work = 50.0 * (work(&studies) + count as f64) * sizes.len() as f64;
+    // A robust contrast has degrees of freedom of its own, which take a pass over the studies.
+    let each = if settings.model.inference == Inference::Robust { studies.count() } else { 1 };
+    let work = 50.0 * (work(&studies) + (count * each) as f64) * sizes.len() as f64;
     let fits =
         interruptible(work, || Ok(fit_subsets(&studies, sizes, &row_of, &settings, threads)))?;
     let (mut figures, mut contrasts, mut covariance) = (Vec::new(), Vec::new(), Vec::new());
-    let (mut failed, mut errors) = (Vec::new(), Vec::new());
+    let (mut failed, mut errors, mut within, mut sole_sources) =
+        (Vec::new(), Vec::new(), Vec::new(), Vec::new());
     for (set, fit) in fits.into_iter().enumerate() {
         match fit {
             Ok(fit) => {
                 figures.push(fit.figures);
                 contrasts.extend(fit.contrasts);
                 covariance.extend(fit.covariance);
+                within.extend(fit.within);
+                sole_sources.extend(
+                    fit.sole_sources.iter().map(|x| or_na(x.map_or(f64::NAN, |x| x as f64 + 1.0))),
+                );
             }
             Err(error) => {
                 figures.push([f64::NAN; _]);
                 contrasts.extend(std::iter::repeat_n([f64::NAN; _], count));
+                within.extend(settings.rho.map(|_| [f64::NAN; _]));
                 failed.push(set as f64 + 1.0);
                 errors.push(describe(&error));
             }
@@ -102,7 +118,9 @@ fn fit(
     Ok(list!(
         fits = columns(FIT_FIELDS, &figures),
         contrasts = columns(CONTRAST_FIELDS, &contrasts),
+        within = columns(WITHIN_FIELDS, &within),
         covariance = covariance,
+        sole_sources = sole_sources,
         failed = failed,
         errors = List::from_values(errors)
     ))

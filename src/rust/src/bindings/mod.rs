@@ -4,6 +4,7 @@
 
 mod analysis;
 mod boundary;
+mod clusters;
 mod distributions;
 mod fits;
 mod simulation;
@@ -15,6 +16,7 @@ use extendr_api::prelude::*;
 extendr_module! {
     mod qsw;
     use analysis;
+    use clusters;
     use distributions;
     use fits;
     use simulation;

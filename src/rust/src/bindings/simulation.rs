@@ -12,6 +12,7 @@ use crate::measures::generator::Population;
 use crate::measures::{Measure, Weighting};
 use crate::numerics::lanes::{LANES, best_named_level};
 use crate::simulation::cell::{Cell, LinearModel};
+use crate::simulation::clusters::Dependence;
 use crate::simulation::fingerprint::fingerprint;
 use crate::simulation::plan::Plan;
 use crate::simulation::runner::{advance, replicates};
@@ -65,15 +66,22 @@ fn read_cell(cell: Robj) -> Result<Cell> {
     };
     let matrix =
         |name| -> Result<Vec<_>> { Ok(cell.matrix(name)?.into_iter().map(Vec::from).collect()) };
-    let model = match matrix("design")? {
+    let mut model = match matrix("design")? {
         design if design.is_empty() => LinearModel::mean(effects[0]),
         design => LinearModel {
             design,
             target: cell.numbers("target")?.to_vec(),
             truth: cell.number("truth")?,
             tested: matrix("tested")?,
+            dependence: None,
         },
     };
+    if let Ok(clusters) = cell.numbers("cluster") {
+        let clusters = clusters.iter().map(|cluster| *cluster as usize - 1).collect();
+        // The cell without heterogeneity has none within the clusters either.
+        let omega2 = if tau2 > 0.0 { cell.number("omega2")? } else { 0.0 };
+        model.dependence = Some(Dependence { clusters, rho: cell.number("rho")?, omega2 });
+    }
     Cell::new(
         Measure::from_name(cell.text("measure")?)?,
         (0..n_t.len()).map(study).collect(),

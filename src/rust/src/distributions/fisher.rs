@@ -86,13 +86,23 @@ impl Criticals {
     }
 
     pub fn at<S: Simd>(&self, df: Lanes<S>) -> Lanes<S> {
-        let (simd, mut known) =
-            (df.token(), self.known.lock().unwrap_or_else(PoisonError::into_inner));
-        Lanes::from_fn(simd, |lane| {
-            *known
-                .entry(df[lane].to_bits())
-                .or_insert_with(|| t_critical(simd, self.alpha, df[lane]))
+        let mut latest = (f64::NAN, f64::NAN);
+        Lanes::from_fn(df.token(), |lane| {
+            if df[lane].to_bits() != latest.0.to_bits() {
+                latest = (df[lane], self.one(df.token(), df[lane]));
+            }
+            latest.1
         })
+    }
+
+    /// Only whole degrees of freedom come again, so only those are kept.
+    fn one<S: Simd>(&self, simd: S, df: f64) -> f64 {
+        let solve = || if df.is_nan() { df } else { t_critical(simd, self.alpha, df) };
+        if df != df.floor() {
+            return solve();
+        }
+        let mut known = self.known.lock().unwrap_or_else(PoisonError::into_inner);
+        *known.entry(df.to_bits()).or_insert_with(solve)
     }
 }
 

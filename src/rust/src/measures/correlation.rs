@@ -55,10 +55,25 @@ impl Generator for NormalPairs {
     }
 
     fn draw(&self, stream: &mut Stream) -> [f64; MOST_FIELDS] {
-        let Population { sizes: [size, _], effect, tau2, .. } = self.population;
-        let slope = normal(stream, effect, tau2.sqrt()).sinh();
+        let effect = normal(stream, self.population.effect, self.population.tau2.sqrt());
+        self.report(stream, effect, |stream| normal(stream, 0.0, 1.0))
+    }
+
+    fn draw_at(&self, stream: &mut Stream, effect: f64, scores: [f64; 2]) -> [f64; MOST_FIELDS] {
+        self.report(stream, effect, |_| scores[0])
+    }
+}
+
+impl NormalPairs {
+    fn report(
+        &self,
+        stream: &mut Stream,
+        effect: f64,
+        error: impl Fn(&mut Stream) -> f64,
+    ) -> [f64; MOST_FIELDS] {
+        let size = self.population.sizes[0];
         let spread = (self.squares[0].draw(stream) * (size - 1.0)).sqrt();
-        let explained = normal(stream, slope * spread, 1.0);
+        let explained = effect.sinh() * spread + error(stream);
         let r = explained
             / (explained * explained + self.squares[1].draw(stream) * (size - 2.0)).sqrt();
         [r.clamp(f64::EPSILON - 1.0, 1.0 - f64::EPSILON), 0.0, 0.0, 0.0]

@@ -25,6 +25,8 @@ crate::named_enum! {
         Time1 = "t1i",
         Count2 = "x2i",
         Time2 = "t2i",
+        /// A number that the effects of one cluster share.
+        Cluster = "cluster",
     }
 }
 
@@ -87,6 +89,21 @@ impl<S: Simd> Data<S> {
         let load = |values: &[f64]| self.table.load(|study| values[row_of(study)]);
         self.design.columns =
             (!columns.is_empty()).then(|| columns.iter().map(|x| load(x.as_ref())).collect());
+    }
+
+    /// The analysis in one lane of a batch, on its own.
+    pub fn lane(&self, lane: usize) -> Self {
+        let table = Table::single(self.table.simd, self.table.k);
+        let pick = |column: &Column<S>| match column.is_empty() {
+            true => Vec::new(),
+            false => table.load(|study| column[study][lane]),
+        };
+        let design = self.design.columns.as_ref().map(|columns| columns.iter().map(pick).collect());
+        Self {
+            table,
+            columns: self.columns.each_ref().map(pick),
+            design: Design { table, columns: design },
+        }
     }
 
     pub fn has(&self, field: Field) -> bool {

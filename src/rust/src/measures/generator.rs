@@ -5,6 +5,10 @@ use crate::error::{Error, Result};
 use crate::numerics::lanes::LANES;
 use rand::RngExt;
 use rand_distr::{Binomial, Distribution, Gamma, StandardNormal};
+use statrs::distribution::DiscreteCDF;
+use statrs::function::erf::erfc;
+use statrs::statistics::Distribution as Moments;
+use std::f64::consts::FRAC_1_SQRT_2;
 
 pub type Stream = rand_xoshiro::Xoshiro256PlusPlus;
 
@@ -35,6 +39,9 @@ pub trait Generator: Send + Sync {
     }
     /// One study's report.
     fn draw(&self, stream: &mut Stream) -> [f64; MOST_FIELDS];
+    /// The same at a true `effect`, with each arm's error at the quantile of a standard normal
+    /// score. Correlated scores so give correlated errors, and leave each report's own law as it is.
+    fn draw_at(&self, stream: &mut Stream, effect: f64, scores: [f64; 2]) -> [f64; MOST_FIELDS];
 
     /// One study's report in each of eight replicates.
     fn draw_lanes(&self, stream: &mut Stream) -> [[f64; LANES]; MOST_FIELDS] {
@@ -58,6 +65,30 @@ pub fn normal(stream: &mut Stream, mean: f64, sd: f64) -> f64 {
 
 pub fn binomial(stream: &mut Stream, size: f64, risk: f64) -> f64 {
     Binomial::new(size as u64, risk).map_or(f64::NAN, |law| law.sample(stream) as f64)
+}
+
+/// The quantile of a count's `law` at the same probability as a standard normal `score`.
+pub fn count_at(law: &(impl DiscreteCDF<u64, f64> + Moments<f64>), score: f64) -> f64 {
+    let (mean, sd) = (law.mean().unwrap_or(0.0), law.std_dev().unwrap_or(0.0));
+    let skew = if sd > 1.0 { law.skewness().unwrap_or(0.0) } else { 0.0 };
+    // Cornish and Fisher's expansion, which past this spread is right to within a count.
+    let mut count = (mean + sd * (score + skew * (score * score - 1.0) / 6.0)).round() as u64;
+    if sd > 30.0 {
+        return count as f64;
+    }
+    let probability = (0.5 * erfc(-score * FRAC_1_SQRT_2)).min(1.0 - 1e-12);
+    while count > 0 && law.cdf(count - 1) >= probability {
+        count -= 1;
+    }
+    while law.cdf(count) < probability {
+        count += 1;
+    }
+    count as f64
+}
+
+pub fn binomial_at(size: f64, risk: f64, score: f64) -> f64 {
+    statrs::distribution::Binomial::new(risk, size as u64)
+        .map_or(f64::NAN, |law| count_at(&law, score))
 }
 
 /// Arms of gamma variables, shifted and scaled, that are drawn one participant at a time.
@@ -98,6 +129,11 @@ impl Generator for SkewedArms {
         let effect = normal(stream, self.population.effect, self.population.tau2.sqrt());
         let ([m1, sd1], [m2, sd2]) = (self.arm(stream, 0), self.arm(stream, 1));
         [m1 + effect, sd1, m2, sd2]
+    }
+
+    /// The mean of a skewed arm has no score of its own, so such arms are not clustered.
+    fn draw_at(&self, _: &mut Stream, _: f64, _: [f64; 2]) -> [f64; MOST_FIELDS] {
+        [f64::NAN; MOST_FIELDS]
     }
 }
 

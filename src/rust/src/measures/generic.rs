@@ -39,4 +39,8 @@ impl Generator for KnownVariance {
     fn draw(&self, stream: &mut Stream) -> [f64; MOST_FIELDS] {
         [normal(stream, self.effect, self.effect_sd), self.variance, 0.0, 0.0]
     }
+
+    fn draw_at(&self, _: &mut Stream, effect: f64, scores: [f64; 2]) -> [f64; MOST_FIELDS] {
+        [effect + self.variance.sqrt() * scores[0], self.variance, 0.0, 0.0]
+    }
 }

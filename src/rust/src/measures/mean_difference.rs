@@ -72,6 +72,7 @@ fn sum_of_ratios<S: Simd>(a: Lanes<S>, b: Lanes<S>, c: Lanes<S>, d: Lanes<S>) ->
 struct NormalArms {
     effect: f64,
     effect_sd: f64,
+    error_sd: f64,
     variances: [f64; 2],
     ratios: [VarianceRatio; 2],
 }
@@ -81,9 +82,10 @@ pub fn generator(population: &Population) -> Result<Box<dyn Generator>> {
         return SkewedArms::boxed(population);
     }
     let Population { sizes: [n1, n2], variances, effect, tau2, .. } = *population;
-    let effect_sd = (variances[0] / n1 + variances[1] / n2 + tau2).sqrt();
+    let error = variances[0] / n1 + variances[1] / n2;
+    let (effect_sd, error_sd) = ((error + tau2).sqrt(), error.sqrt());
     let ratios = [VarianceRatio::new(n1 - 1.0)?, VarianceRatio::new(n2 - 1.0)?];
-    Ok(Box::new(NormalArms { effect, effect_sd, variances, ratios }))
+    Ok(Box::new(NormalArms { effect, effect_sd, error_sd, variances, ratios }))
 }
 
 impl Generator for NormalArms {
@@ -98,5 +100,10 @@ impl Generator for NormalArms {
         let treatment = self.variances[0] * self.ratios[0].draw(stream);
         let control = self.variances[1] * self.ratios[1].draw(stream);
         [difference, treatment.sqrt(), 0.0, control.sqrt()]
+    }
+
+    fn draw_at(&self, stream: &mut Stream, effect: f64, scores: [f64; 2]) -> [f64; MOST_FIELDS] {
+        let [_, sd1, _, sd2] = self.draw(stream);
+        [effect + self.error_sd * scores[0], sd1, 0.0, sd2]
     }
 }

@@ -62,15 +62,31 @@ impl Generator for ScaledArms {
     }
 
     fn draw(&self, stream: &mut Stream) -> [f64; MOST_FIELDS] {
-        let ratio = normal(stream, self.population.effect, self.population.tau2.sqrt()).exp();
-        let [[m1, sd1], [m2, sd2]] = self.arms.each_ref().map(|arm| {
-            loop {
-                let [error, sd, ..] = arm.draw(stream);
-                if error > -1.0 {
-                    return [1.0 + error, sd];
-                }
+        let effect = normal(stream, self.population.effect, self.population.tau2.sqrt());
+        self.report(stream, effect, |arm, stream| self.arms[arm].draw(stream))
+    }
+
+    fn draw_at(&self, stream: &mut Stream, effect: f64, scores: [f64; 2]) -> [f64; MOST_FIELDS] {
+        self.report(stream, effect, |arm, stream| {
+            self.arms[arm].draw_at(stream, 0.0, [scores[arm], 0.0])
+        })
+    }
+}
+
+impl ScaledArms {
+    fn report(
+        &self,
+        stream: &mut Stream,
+        effect: f64,
+        first_try: impl Fn(usize, &mut Stream) -> [f64; MOST_FIELDS],
+    ) -> [f64; MOST_FIELDS] {
+        let [[m1, sd1], [m2, sd2]] = [0, 1].map(|arm| {
+            let [mut error, mut sd, ..] = first_try(arm, stream);
+            while error <= -1.0 {
+                [error, sd, ..] = self.arms[arm].draw(stream);
             }
+            [1.0 + error, sd]
         });
-        [m1 * ratio, sd1 * ratio, m2, sd2]
+        [m1 * effect.exp(), sd1 * effect.exp(), m2, sd2]
     }
 }

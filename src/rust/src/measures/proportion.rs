@@ -7,7 +7,7 @@ use super::data::{
     Data,
     Field::{self, *},
 };
-use super::generator::{Generator, MOST_FIELDS, Population, Stream, binomial, normal};
+use super::generator::{Generator, MOST_FIELDS, Population, Stream, binomial, binomial_at, normal};
 use super::likelihood::QuasiLikelihood;
 use super::sample::Sample;
 use crate::error::Result;
@@ -58,5 +58,9 @@ impl Generator for OneGroup {
     fn draw(&self, stream: &mut Stream) -> [f64; MOST_FIELDS] {
         let logit = normal(stream, self.0.effect, self.0.tau2.sqrt());
         [binomial(stream, self.0.sizes[0], 1.0 / (1.0 + (-logit).exp())), 0.0, 0.0, 0.0]
+    }
+
+    fn draw_at(&self, _: &mut Stream, effect: f64, scores: [f64; 2]) -> [f64; MOST_FIELDS] {
+        [binomial_at(self.0.sizes[0], 1.0 / (1.0 + (-effect).exp()), scores[0]), 0.0, 0.0, 0.0]
     }
 }

@@ -8,7 +8,7 @@ use super::data::{
     Data,
     Field::{self, *},
 };
-use super::generator::{Generator, MOST_FIELDS, Population, Stream, normal};
+use super::generator::{Generator, MOST_FIELDS, Population, Stream, count_at, normal};
 use super::likelihood::QuasiLikelihood;
 use super::sample::Sample;
 use crate::error::Result;
@@ -68,5 +68,14 @@ impl Generator for PoissonArms {
             Poisson::new(mean.clamp(1e-300, 1e15)).map_or(f64::NAN, |law| law.sample(stream))
         };
         [count(sizes[0] * rate), count(sizes[1] * control_risk), 0.0, 0.0]
+    }
+
+    fn draw_at(&self, _: &mut Stream, effect: f64, scores: [f64; 2]) -> [f64; MOST_FIELDS] {
+        let count = |arm: usize, ratio: f64| {
+            let mean = (self.0.sizes[arm] * self.0.control_risk * ratio).clamp(1e-300, 1e15);
+            statrs::distribution::Poisson::new(mean)
+                .map_or(f64::NAN, |law| count_at(&law, scores[arm]))
+        };
+        [count(0, effect.exp()), count(1, 1.0), 0.0, 0.0]
     }
 }

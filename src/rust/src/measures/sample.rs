@@ -130,6 +130,13 @@ impl<S: Simd> Sample<S> {
         }
     }
 
+    /// The studies that have a say in the analysis of one `lane`.
+    pub fn counted(&self, lane: usize) -> Vec<usize> {
+        let table = self.table;
+        let flags = table.column(|row| table.splat(1.0).only_if(self.counts(row), 0.0));
+        (0..table.k).filter(|study| table.study(&flags, *study)[lane] > 0.0).collect()
+    }
+
     #[simd]
     pub fn least_variance(&self, _: S) -> Lanes<S> {
         -self.table.max(|i| -self.variances[i])

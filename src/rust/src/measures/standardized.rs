@@ -221,6 +221,7 @@ fn moments_of_t<S: Simd>(df: Lanes<S>, spread: Lanes<S>) -> [Lanes<S>; 7] {
 struct EqualVariances {
     effect: f64,
     effect_sd: f64,
+    error_sd: f64,
     pooled: VarianceRatio,
 }
 
@@ -229,8 +230,14 @@ pub fn generator(population: &Population) -> Result<Box<dyn Generator>> {
         return SkewedArms::boxed(population);
     }
     let Population { sizes: [n1, n2], effect, tau2, .. } = *population;
-    let effect_sd = (1.0 / n1 + 1.0 / n2 + tau2).sqrt();
-    Ok(Box::new(EqualVariances { effect, effect_sd, pooled: VarianceRatio::new(n1 + n2 - 2.0)? }))
+    let error = 1.0 / n1 + 1.0 / n2;
+    let (effect_sd, error_sd) = ((error + tau2).sqrt(), error.sqrt());
+    Ok(Box::new(EqualVariances {
+        effect,
+        effect_sd,
+        error_sd,
+        pooled: VarianceRatio::new(n1 + n2 - 2.0)?,
+    }))
 }
 
 impl Generator for EqualVariances {
@@ -243,5 +250,10 @@ impl Generator for EqualVariances {
         let difference = normal(stream, self.effect, self.effect_sd);
         let sd = self.pooled.draw(stream).sqrt();
         [difference, sd, 0.0, sd]
+    }
+
+    fn draw_at(&self, stream: &mut Stream, effect: f64, scores: [f64; 2]) -> [f64; MOST_FIELDS] {
+        let sd = self.pooled.draw(stream).sqrt();
+        [effect + self.error_sd * scores[0], sd, 0.0, sd]
     }
 }

@@ -5,7 +5,7 @@ use super::data::{
     Data,
     Field::{self, *},
 };
-use super::generator::{Generator, MOST_FIELDS, Population, Stream, binomial, normal};
+use super::generator::{Generator, MOST_FIELDS, Population, Stream, binomial, binomial_at, normal};
 use crate::error::Result;
 use crate::numerics::lanes::*;
 use crate::numerics::table::{Column, Table};
@@ -102,5 +102,12 @@ impl Generator for BinomialArms {
         let risk = (self.treated_risk)(control_risk, normal(stream, effect, tau2.sqrt()));
         let treated = binomial(stream, sizes[0], risk.clamp(0.0, 1.0));
         [treated, binomial(stream, sizes[1], control_risk), 0.0, 0.0]
+    }
+
+    fn draw_at(&self, _: &mut Stream, effect: f64, scores: [f64; 2]) -> [f64; MOST_FIELDS] {
+        let Population { sizes, control_risk, .. } = self.population;
+        let risks = [(self.treated_risk)(control_risk, effect).clamp(0.0, 1.0), control_risk];
+        let [treated, control] = [0, 1].map(|arm| binomial_at(sizes[arm], risks[arm], scores[arm]));
+        [treated, control, 0.0, 0.0]
     }
 }

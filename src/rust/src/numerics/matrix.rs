@@ -1,5 +1,6 @@
 //! Small square matrices, one in each lane.
 
+use super::dense::Dense;
 use super::lanes::*;
 use std::ops::{Index, IndexMut};
 
@@ -41,6 +42,14 @@ impl<S: Simd> Matrix<S> {
         let mut values = vec![value.constant(0.0); size * size];
         values.iter_mut().step_by(size + 1).for_each(|entry| *entry = value);
         Self { size, values }
+    }
+
+    /// From one matrix for all lanes, or one for each.
+    pub fn from_dense(simd: S, each: &[Dense]) -> Self {
+        let size = each[0].nrows();
+        let entry =
+            |at: usize| Lanes::from_fn(simd, |x| each[x % each.len()][(at / size, at % size)]);
+        Self { size, values: (0..size * size).map(entry).collect() }
     }
 
     pub fn row(&self, row: usize) -> &[Lanes<S>] {

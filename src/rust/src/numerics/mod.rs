@@ -1,6 +1,7 @@
 //! Numerical building blocks that know nothing of meta-analysis.
 
 pub mod complex;
+pub mod dense;
 pub mod elementary;
 pub mod factor_product;
 pub mod fraction;
@@ -11,6 +12,7 @@ pub mod lobatto;
 pub mod matrix;
 pub mod polygamma;
 pub mod pool;
+pub mod rank_one;
 pub mod regression;
 pub mod roots;
 pub mod stirling;

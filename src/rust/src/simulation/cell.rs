@@ -1,5 +1,6 @@
 //! One cell of a design, and its random replicates.
 
+use super::clusters::Dependence;
 use super::fingerprint::fingerprint;
 use crate::error::Result;
 use crate::measures::Measure;
@@ -18,11 +19,18 @@ pub struct LinearModel {
     pub truth: f64,
     /// The combinations that are tested together against 0.
     pub tested: Vec<Vec<f64>>,
+    pub dependence: Option<Dependence>,
 }
 
 impl LinearModel {
     pub fn mean(effect: f64) -> Self {
-        Self { design: Vec::new(), target: vec![1.0], truth: effect, tested: vec![vec![1.0]] }
+        Self {
+            design: Vec::new(),
+            target: vec![1.0],
+            truth: effect,
+            tested: vec![vec![1.0]],
+            dependence: None,
+        }
     }
 }
 
@@ -33,7 +41,7 @@ pub struct Cell {
     pub model: LinearModel,
     /// Depends on all that the replicates depend on, and not on the cell's place in a design.
     pub key: u64,
-    generators: Vec<Box<dyn Generator>>,
+    pub generators: Vec<Box<dyn Generator>>,
 }
 
 impl Cell {
@@ -46,6 +54,7 @@ impl Cell {
                 .chain((skewness != 0.0).then_some(skewness))
         });
         let numbers = numbers.chain(model.design.iter().flatten().copied());
+        let numbers = numbers.chain(model.dependence.iter().flat_map(Dependence::numbers));
         let key = fingerprint(0, measure.name().bytes().map(f64::from).chain(numbers));
         let generators =
             studies.iter().map(|study| measure.generator(study)).collect::<Result<_>>()?;
@@ -82,12 +91,19 @@ impl Cell {
         for field in self.fields() {
             data.columns[*field as usize] = table.load(|_| 0.0);
         }
+        if let Some(dependence) = &self.model.dependence {
+            data.columns[Field::Cluster as usize] =
+                table.load(|study| dependence.clusters[study] as f64);
+        }
         data
     }
 
     /// Fills `batch` with the next eight replicates.
     #[simd]
     pub fn draw<S: Simd>(&self, batch: &mut Data<S>, stream: &mut Stream) {
+        if let Some(dependence) = &self.model.dependence {
+            return dependence.draw(self, batch, stream);
+        }
         let fields = self.fields();
         for (study, generator) in self.generators.iter().enumerate() {
             for (field, values) in fields.iter().zip(generator.draw_lanes(stream)) {

@@ -1,6 +1,7 @@
 //! Monte Carlo studies of the tests and estimators.
 
 pub mod cell;
+pub mod clusters;
 pub mod fingerprint;
 pub mod plan;
 pub mod runner;

@@ -45,6 +45,23 @@ impl<S: Simd> Results<S> {
     pub fn empty() -> Self {
         Self { p_values: vec![], estimates: vec![], covered: vec![], effect: vec![] }
     }
+
+    pub fn failed(simd: S, plan: &Plan) -> Self {
+        let counts =
+            [plan.tests.len(), plan.estimators.len(), plan.interval_count(), plan.effect_count()];
+        let [p_values, estimates, covered, effect] =
+            counts.map(|n| vec![Lanes::splat(simd, f64::NAN); n]);
+        Self { p_values, estimates, covered, effect }
+    }
+
+    /// Puts the results of a single analysis into one lane.
+    pub fn take_lane(&mut self, lane: usize, single: &Self) {
+        let own = [&mut self.p_values, &mut self.estimates, &mut self.covered, &mut self.effect];
+        let given = [&single.p_values, &single.estimates, &single.covered, &single.effect];
+        for (own, given) in own.into_iter().flatten().zip(given.into_iter().flatten()) {
+            own[lane] = given[0];
+        }
+    }
 }
 
 impl Plan {
@@ -64,6 +81,10 @@ impl Plan {
         cell: &Cell,
         results: &mut Results<S>,
     ) -> Result<()> {
+        if let Some(dependence) = &cell.model.dependence {
+            *results = dependence.evaluate(self, batch, cell)?;
+            return Ok(());
+        }
         let sample = cell.measure.sample(batch, self.model.weighting)?;
         let analysis = Analysis::new(&sample, Precision::SIMULATION);
         let (zero, truth) =
@@ -110,20 +131,34 @@ impl Plan {
         let most = if cell.tau2() > 0.0 { 1.0 - 0.5 * alpha } else { 1.0 };
         let fitted =
             Fitted::new(simd, heterogeneity, self.model, Depth { alpha, p_values: false })?;
+        results.covered.clear();
+        results.covered.push(within(p_tau2, 0.5 * alpha, most));
+        self.judge_effect(simd, &fitted, cell, criticals, results);
+        Ok(())
+    }
+
+    #[simd]
+    pub fn judge_effect<S: Simd>(
+        &self,
+        simd: S,
+        fitted: &Fitted<S>,
+        cell: &Cell,
+        criticals: &Criticals,
+        results: &mut Results<S>,
+    ) {
         let load = |row: &Vec<f64>| row.iter().map(|x| Lanes::splat(simd, *x)).collect::<Vec<_>>();
         let target = fitted.contrast(&load(&cell.model.target), false);
         let truth = Lanes::splat(simd, cell.model.truth);
-        results.covered =
-            vec![within(p_tau2, 0.5 * alpha, most), within(target.p_value(truth), alpha, 1.0)];
+        results.covered.push(within(target.p_value(truth), criticals.alpha, 1.0));
         if self.effects {
             let [lower, upper] = target.limits(simd, criticals);
             let tested: Vec<_> = cell.model.tested.iter().map(load).collect();
-            let [_, p] =
+            let [_, p, _] =
                 fitted.joint_test(simd, &tested.iter().map(Vec::as_slice).collect::<Vec<_>>());
             let width = (upper - lower).only_if((upper - lower).simd_lt(f64::INFINITY), f64::NAN);
-            results.effect = vec![target.estimate - truth, width, 1.0 - within(p, alpha, 1.0)];
+            results.effect =
+                vec![target.estimate - truth, width, 1.0 - within(p, criticals.alpha, 1.0)];
         }
-        Ok(())
     }
 }
 

@@ -1,0 +1,207 @@
+#' Dependent effects
+#'
+#' When a study reports several effects, give `cluster` to [rma_sw()] or [qsw_test()]. The true
+#' effects then vary by \eqn{\tau^2} between the clusters and by \eqn{\omega^2} within them, and the
+#' errors of one cluster are taken to be correlated by `rho`. Use `rho = 0` where a cluster's effects
+#' come from different participants. `vignette("clusters")` has the method and the evidence.
+#'
+#' * **Weights.** A size weight is divided by the number of effects in its cluster, \eqn{n}. With
+#'   the other weightings each of those effects gets
+#'   \eqn{1/(n \tau^2 + n \rho \bar v + \omega^2 + (1 - \rho) \bar v)}.
+#' * **Heterogeneity.** Both variances are moment estimates from constant-weight Q statistics:
+#'   `method` is `"SDL"` for size weights and `"DL"` for the others, or `"EE"`. The test is of both
+#'   together, and is exact for normal effects with known variances and the right `rho`.
+#' * **Coefficients.** `test = "robust"` is CR2 with Satterthwaite's degrees of freedom, and HTZ for
+#'   several at once. It does not rely on `rho`. Its working model is the fitted one: covariances of
+#'   \eqn{\tau^2 + \rho \sqrt{v_i v_j}} in a cluster, and variances of \eqn{\tau^2 + \omega^2 + v_i},
+#'   for the fit's `working` variances. Under 4 degrees of freedom it is not reliable. `"z"` and
+#'   `"t"` trust the model instead; `"t"` has as many degrees of freedom as there are clusters less
+#'   coefficients.
+#' * **A moderator that one cluster alone informs** has an estimate, but no robust error: no
+#'   residual shows that cluster's own. Its test is `NA`, with a warning.
+#' * **With one effect in every cluster** the analysis is the ordinary one, with robust tests.
+#'   `tau2` is then the sum of the two variances, and `omega2` is 0.
+#'
+#' A missing or blank label leaves its effect out, with a warning. A cluster holds at most 10,000
+#' effects. The time is linear in the number of clusters, and quadratic in a large cluster's size.
+#'
+#' @section The fit:
+#' `k` counts effects, and `clusters` clusters. It also has `cluster`, `rho`, `omega2`, `se.omega2`,
+#' `omega2.lb` and `omega2.ub`. `I2` and `H2` are of both variances, and `I2.between` and
+#' `I2.within` add up to `I2`.
+#'
+#' `summary()` adds `sensitivity`, the analysis at other values of `rho`. [leave_one_out()],
+#' [cooks.distance()] and the influence plot leave out whole clusters, and
+#' `plot(fit, aggregate = TRUE)` gives each one row.
+#' @examplesIf requireNamespace("metadat", quietly = TRUE)
+#' fit <- rma_sw(metadat::dat.assink2016, cluster = study, weighting = "precision")
+#' summary(fit)
+#' update(fit, mods = ~year)
+#' @name clusters
+NULL
+
+most_cluster_size <- 1e4
+least_robust_df <- 4
+
+#' Adds `cluster` and `rho` to an input
+#' @param given Vector or NULL: the argument's value.
+#' @param source List from `read_source()`, which may have clusters of its own.
+#' @noRd
+with_cluster <- function(input, given, source, frame) {
+  if (!exists("rho", frame, inherits = FALSE)) {
+    return(if (is.null(source$cluster)) input else fail_dependent(source))
+  }
+  absent <- function(name) eval(call("missing", as.name(name)), frame)
+  cluster <- if (absent("cluster")) source$cluster else given
+  if (is.null(cluster)) {
+    if (!absent("rho") || rlang::is_call(substitute(cluster, frame), c("$", "[["))) {
+      fail("{.arg cluster} is NULL or absent, so there is nothing for it and {.arg rho} to act on.")
+    }
+    return(input)
+  }
+  input$cluster <- check_cluster(cluster, input$size)
+  rho <- if (absent("rho")) source$rho %||% frame$rho else frame$rho
+  input$rho <- check_number(rho, "rho", 0, 0.999)
+  input
+}
+
+fail_dependent <- function(source) {
+  fail(c(
+    "{.arg {source$argument}} has a {.arg cluster}, but this function takes independent effects.",
+    i = "Use {.fn rma_sw} or {.fn qsw_test}."
+  ))
+}
+
+check_cluster <- function(cluster, size) {
+  if (!is_label_vector(cluster) || length(cluster) != size) {
+    fail("{.arg cluster} must be a vector with a label for each of the {size} effects.")
+  }
+  blank <- if (is.character(cluster) || is.factor(cluster)) !nzchar(trimws(valid_text(cluster)))
+  replace(unname(cluster), which(is.na(cluster) | blank %||% FALSE), NA)
+}
+
+is_label_vector <- function(x) {
+  is.atomic(x) && is.null(dim(x)) && !is.raw(x) && !is.complex(x)
+}
+
+# Whether effects are analysed as dependent. They are not if every cluster has just one.
+is_clustered <- function(studies) {
+  !is.null(studies[["rho"]])
+}
+
+# Each study's cluster, counted from 1 in order of appearance. Without clusters, its own number.
+cluster_numbers <- function(studies) {
+  cluster <- studies[["cluster"]]
+  if (is.null(cluster)) seq_along(studies$rows) else match(cluster, unique(cluster))
+}
+
+cluster_labels <- function(cluster) {
+  paste0(if (is.numeric(cluster)) "Cluster ", valid_text(cluster))
+}
+
+count_clusters <- function(studies) {
+  length(unique(cluster_numbers(studies)[is_informative(studies)]))
+}
+
+# Checks the clusters of complete studies.
+finish_clusters <- function(studies) {
+  if (is.null(studies[["cluster"]])) {
+    return(studies)
+  }
+  numbers <- cluster_numbers(studies)
+  sizes <- tabulate(numbers[is_informative(studies)])
+  if (sum(sizes > 0) < 2) {
+    fail(c(
+      "{.arg cluster} must have at least 2 clusters with informative effects, not {sum(sizes > 0)}.",
+      i = "A single cluster shows nothing of the variation between clusters."
+    ))
+  }
+  if (max(sizes) > most_cluster_size) {
+    fail(
+      "{.arg cluster} {label} has {max(sizes)} effects, more than the limit of 10,000.",
+      label = quote_text(studies$cluster[match(which.max(sizes), numbers)])
+    )
+  }
+  if (max(sizes) == 1) {
+    note(singleton_sentence, "clusters")
+    studies$rho <- NULL
+  }
+  studies
+}
+
+singleton_sentence <- paste(
+  "With one effect in every cluster, the variances between and within clusters cannot be told",
+  "apart. tau^2 is the ordinary estimate, of their sum."
+)
+
+#' The fields that clusters add to a fit
+#' @param result List from `fit_model()`.
+#' @noRd
+cluster_fields <- function(result, studies) {
+  if (is.null(studies[["cluster"]])) {
+    return(NULL)
+  }
+  within <- if (is_clustered(studies)) result$within else Map(c, result$within, c(0, NA, NA, NA))
+  variances <- c(result$fits$tau2, within$omega2)
+  shares <- result$fits$I2 * variances / max(sum(variances), .Machine$double.xmin)
+  c(
+    within,
+    list(I2.between = shares[1], I2.within = shares[2], clusters = max(cluster_numbers(studies))),
+    list(cluster = studies$cluster, rho = studies[["rho"]] %||% NA_real_)
+  )
+}
+
+# The variance of a true effect about its fitted value.
+total_heterogeneity <- function(fit) {
+  fit$tau2 + sum(fit[["omega2"]])
+}
+
+# Each effect's and each cluster's figures in a fit: see `rs_clustered_working()` in Rust.
+clustered_working <- function(studies, tau2 = 0, omega2 = 0) {
+  from_rust(rs_clustered_working(for_rust(studies), tau2, omega2), studies)
+}
+
+warn_sole_sources <- function(result, studies) {
+  alone <- which(!is.na(result$sole_sources))
+  if (length(alone) == 0) {
+    return(invisible())
+  }
+  sources <- unique(result$sole_sources[alone])
+  caution(
+    c(
+      "No robust test for {.val {terms}}, which only one cluster informs: {named}.",
+      i = if (!is.null(studies$design)) {
+        "Drop or merge such a level of {.arg mods}; if it is the reference level, choose another."
+      }
+    ),
+    "one_cluster",
+    terms = colnames(studies$moderators$x)[alone] %||% "overall",
+    named = if (is_clustered(studies)) {
+      enumerate(quote_text(studies$cluster[sources]))
+    } else {
+      name_studies(studies, sources)
+    }
+  )
+}
+
+id_columns <- "^(slab|studlab|(study|author|article|paper)[._ ]?(id|name)?)$"
+
+#' The column of study labels that repeats among studies taken as independent, or NULL
+#' @return List: what the `column` is called, and the number of `distinct` labels.
+#' @noRd
+repeated_labels <- function(input, studies) {
+  if (!is.null(studies[["cluster"]]) || length(studies$repeated) > 0) {
+    return(NULL)
+  }
+  data <- input$data
+  names <- names(data)[grepl(id_columns, names(data), ignore.case = TRUE, useBytes = TRUE)]
+  columns <- Filter(function(x) is_label_vector(x) && length(x) == input$size, data[names])
+  # An author may well have several studies, but hardly in one year.
+  name <- c(names(columns)[order(grepl("^author", names(columns), TRUE))], "slab")[1]
+  labels <- columns[[name]][studies$rows] %||% studies$labels
+  if (grepl("^author", name, TRUE) && length(data[["year"]]) == input$size) {
+    labels <- paste(labels, data[["year"]][studies$rows])
+  }
+  labels <- labels[!is.na(labels)]
+  if (anyDuplicated(labels) > 0) list(column = name, distinct = length(unique(labels)))
+}
