@@ -71,7 +71,7 @@ document: dev-install
 	$(DEV) Rscript dev/document.R
 
 bench: dev-install
-	for script in analysis models simulation reading variances; do $(DEV) Rscript bench/$$script.R || exit 1; done
+	for script in analysis models clusters simulation reading variances; do $(DEV) Rscript bench/$$script.R || exit 1; done
 
 clean:
 	rm -rf "$(BUILD)" $(TARBALL) src/*.o src/*.so src/Makevars src/rust/target

@@ -91,6 +91,9 @@ impl Block {
 
     /// S M is nearly diagonal too, so its inverse root takes linear time.
     fn by_integration(&self, left: &Dense, right: &Dense) -> Option<Dense> {
+        // Large terms of M may cancel. They must do so here, before S magnifies them.
+        let span = right.clone().qr().q();
+        let (left, right) = (&(left * right.tr_mul(&span)), &span);
         let product = NearlyDiagonal {
             diagonal: self.diagonal.map(|d| d * d),
             left: joined(&[&self.shared, &self.times(left)]),
