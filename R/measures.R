@@ -161,7 +161,12 @@ measures <- list(
 )
 
 # Codes of metafor's and meta's that have no model here. Their effects are taken as normal.
-other_ratios <- c(HR = "hazard ratio", PETO = "Peto odds ratio", ROMC = "ratio of paired means")
+other_ratios <- c(
+  HR = "hazard ratio",
+  PETO = "Peto odds ratio",
+  ROMC = "ratio of paired means",
+  RATIO = "ratio"
+)
 other_measures <- c(
   names(other_ratios),
   strsplit(

@@ -39,6 +39,10 @@ choose_weighting <- function(model, input) {
   if (!is.null(model$weighting) || any(model$method == c(sw_estimators, "CDL"))) {
     return(model$weighting %||% "size")
   }
+  if (any(lacks_sizes(input))) {
+    note("There are no sample sizes for some effects, so precision weights are used.", "weighting")
+    return("precision")
+  }
   sizes <- input$columns[weight_columns(input)]
   partial <- length(sizes) == 0 && any(c("n1i", "n2i") %in% names(input$columns))
   if (
@@ -48,6 +52,20 @@ choose_weighting <- function(model, input) {
   }
   note("There are no sample sizes, so precision weights are used.", "weighting")
   "precision"
+}
+
+# Which effects of a RevMan outcome lack the sizes that others have. RevMan does not ask for them.
+lacks_sizes <- function(input) {
+  columns <- input$columns
+  if (
+    is.null(input$notes[["shows_total"]]) ||
+      is.null(columns[["yi"]]) ||
+      "weights" %in% input$explicit ||
+      all(is.na(columns[["n1i"]]))
+  ) {
+    return(FALSE)
+  }
+  !is.na(columns$yi) & is.na(columns$n1i)
 }
 
 # The model with the defaults that suit the studies.

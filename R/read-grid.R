@@ -4,8 +4,9 @@
 
 most_file_bytes <- 250e6
 
-read_grid <- function(file, sheet, encoding) {
-  if (!file.exists(file) || dir.exists(file)) {
+# The first bytes of a file that is within the limits.
+file_start <- function(file) {
+  if (!file.exists(file)) {
     fail("There is no file {.file {file}}.", "file")
   }
   size <- file.size(file)
@@ -15,8 +16,11 @@ read_grid <- function(file, sheet, encoding) {
   if (size > most_file_bytes) {
     fail("{.file {file}} is larger than the limit of 250 MB.", "file")
   }
-  need_package("stringi", "read_studies()")
-  start <- reading(file, readBin(file, "raw", 4096))
+  reading(file, readBin(file, "raw", 4096))
+}
+
+read_grid <- function(file, sheet, encoding) {
+  start <- file_start(file)
   format <- c(xlsx = "504b0304", xls = "d0cf11e0") == paste(start[1:4], collapse = "")
   if (!any(format) && !is.null(sheet)) {
     fail("{.arg sheet} was given, but {.file {file}} is not a spreadsheet.")

@@ -45,8 +45,9 @@ whole_headings <- heading_words(
   di = "di",
   yi = "yi y te es effect effectsize estimate effectestimate",
   yi = paste(unlist(lapply(measures, `[[`, "headings")), collapse = " "),
+  yi = "loghr lnhr loghazardratio",
   vi = "vi v var variance samplingvariance varg vg",
-  sei = "sei se sete stderr sterr seg semd sesmd"
+  sei = "sei se sete stderr sterr seg semd sesmd selogor selogrr seloghr selnor selnrr selnhr"
 )
 
 # The same for the columns that are read only where a table has no two arms of participants.
@@ -58,9 +59,59 @@ other_headings <- heading_words(
   x2i = "x2i x2",
   t1i = "t1i",
   t2i = "t2i",
-  ci.lb = "cilb lower lcl cilower lowerci lowerlimit ll",
-  ci.ub = "ciub upper ucl ciupper upperci upperlimit ul"
+  ci.lb = "cilb",
+  ci.ub = "ciub",
+  ratio = "ratio"
 )
+
+# The measure that a heading of ratios names.
+ratio_headings <- heading_words(
+  HR = "hr hazardratio",
+  OR = "or oddsratio",
+  RR = "rr riskratio relativerisk",
+  IRR = "irr rateratio incidencerateratio",
+  ROM = "rom ratioofmeans",
+  RATIO = "ratio"
+)
+
+# What a heading has besides the words for a confidence interval and its level.
+without_interval <- function(compact) {
+  gsub("[89][0-9](percent)?|confidenceintervals?|ci(?!dence)|cl$", "", compact, perl = TRUE)
+}
+
+ratio_measures <- function(compact) {
+  unname(ratio_headings[sub(
+    "^(adjusted|adj|a)(?=[hor]r$|...)",
+    "",
+    without_interval(compact),
+    perl = TRUE
+  )])
+}
+
+#' The roles of confidence limits and ratios, of which a cell may hold several
+#' @return List with a character vector for each compact heading.
+#' @noRd
+interval_roles <- function(compact) {
+  rest <- without_interval(compact)
+  side <- sub(
+    paste0("^(", paste(names(ratio_headings), collapse = "|"), ")(?=.)"),
+    "",
+    rest,
+    perl = TRUE
+  )
+  is_ratio <- !is.na(ratio_measures(compact))
+  both <- rest != compact & compact != "ci" & grepl("[a-z]", compact)
+  is_side <- function(words, bare) grepl(words, side) & (rest != compact | !side %in% bare)
+  lower <- is_side("^(low(er)?(limit|bound)?|l|ll|lb|lo|start)$", c("l", "low", "start"))
+  upper <- is_side(
+    "^((up(per)?|high(er)?)(limit|bound)?|u|ul|ub|hi|end)$",
+    c("u", "up", "high", "end")
+  )
+  is_effect <- both & whole_headings[rest] %in% "yi"
+  both <- both & (is_ratio | is_effect | !nzchar(rest))
+  roles <- cbind(ratio = is_ratio, yi = is_effect, ci.lb = lower | both, ci.ub = upper | both)
+  lapply(seq_along(compact), function(j) colnames(roles)[roles[j, ]])
+}
 
 # "time.e", "person-years control" and the like.
 time_headings <- local({
@@ -90,7 +141,13 @@ label_headings <- c(
   "source",
   "label",
   "name",
-  "id"
+  "id",
+  "references",
+  "studies",
+  "authorsyear",
+  "article",
+  "paper",
+  "ref"
 )
 
 compact_heading <- function(headings) {

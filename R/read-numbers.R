@@ -21,7 +21,8 @@ missing_marks <- c(
 count_roles <- c("n1i", "n2i", "ai", "bi", "ci", "di", "ni", "xi", "x1i", "x2i")
 
 #' @param body Grid with `names`, and the user's `decimal` or NULL.
-#' @param roles Data frame of each `role` and its `column`. A mean and a spread may share one.
+#' @param roles Data frame of each `role` and its `column`. A mean and a spread may share one,
+#'   as may an effect and its limits.
 #' @return List: `values`, a numeric vector for each role; and the `decimal` mark.
 #' @noRd
 read_numbers <- function(body, roles) {
@@ -35,7 +36,7 @@ read_numbers <- function(body, roles) {
         typed = body$typed[[column]] %||% logical(length(text))
       )
       if (sum(roles$column == column) > 1) {
-        field$text <- half_of_pair(field, if (startsWith(role, "m")) 1 else 2, body)
+        field$text <- part_of_cell(field, role, body)
       }
       field
     },
@@ -62,6 +63,22 @@ normalise_number <- function(text) {
   marked <- stringi::stri_detect_regex(text[odd], "\\p{No}")
   text[odd] <- ifelse(marked, text[odd], replace(plain, tolower(plain) %in% missing_marks, ""))
   text
+}
+
+part_of_cell <- function(field, role, body) {
+  if (!role %in% c("yi", "ratio", "ci.lb", "ci.ub")) {
+    return(half_of_pair(field, if (startsWith(role, "m")) 1 else 2, body))
+  }
+  number <- "([+-]?\\d*[.,]?\\d+)"
+  opening <- paste0("^(?:", number, "? ?[(\\[] ?(?:\\d\\d ?% ?CI:? ?)?)?")
+  pattern <- paste0(opening, number, " ?(?:to|[,;-]) ?", number, " ?[)\\]]?$")
+  parts <- stringi::stri_match_first_regex(field$text, pattern)
+  text <- parts[, switch(role, ci.lb = 3, ci.ub = 4, 2)]
+  unread <- which(is.na(text) & nzchar(field$text))
+  if (length(unread) > 0) {
+    fail_at_cells(body, field$column, unread, "an interval, such as 0.8 (0.6 to 1.1)")
+  }
+  replace(text, is.na(text), "")
 }
 
 half_of_pair <- function(field, half, body) {

@@ -85,6 +85,11 @@ arm_candidates <- function(headings) {
   if ("sc" %in% compact) {
     said[compact == "se", ] <- list("sd", "1", "")
   }
+  for (pair in list(c("ee", "ec"), c("et", "ec"), c("e1", "e2"))) {
+    if (all(pair %in% compact) && !"events" %in% said$statistic) {
+      said[match(pair, compact), ] <- list("events", c("1", "2"), "")
+    }
+  }
   # With arms 0, 1 and 2 there is no telling which to compare; both then compete for the control.
   said$arm[said$arm %in% "0"] <- "2"
   columns <- which(!is.na(said$statistic) & !is.na(said$arm))
@@ -113,8 +118,13 @@ whole_candidates <- function(headings) {
     roles %in% intersect(compact, c("yi", "vi", "sei", other_headings)) & roles != compact
   ] <- NA
   roles[match(intersect(label_headings, compact)[1], compact)] <- "study"
-  columns <- which(!is.na(roles))
-  data.frame(role = roles[columns], column = columns, qualifier = rep("", length(columns)))
+  roles <- Map(function(own, more) if (is.na(own)) more else own, roles, interval_roles(compact))
+  columns <- rep(seq_along(roles), lengths(roles))
+  data.frame(
+    role = as.character(unlist(roles)),
+    column = columns,
+    qualifier = rep("", length(columns))
+  )
 }
 
 #' The roles of every complete form of data among those `available`
@@ -136,7 +146,7 @@ complete_forms <- function(available, wanted = NULL, sure_effects = FALSE) {
   )
   forms <- Filter(function(form) all(form %in% available), forms)
   if (length(forms) == 0 || any(wanted %in% setdiff(other_headings, "ni"))) {
-    return(other_form(available, c(sizes, intersect("ni", available))))
+    return(other_form(available, c(sizes, intersect("ni", available)), wanted))
   }
   asked <- Filter(function(form) any(setdiff(form, sizes) %in% wanted), forms)
   if (length(asked) > 0) {
@@ -149,10 +159,15 @@ complete_forms <- function(available, wanted = NULL, sure_effects = FALSE) {
 }
 
 # The roles of the first complete form that has no two arms of participants, or NULL.
-other_form <- function(available, sizes) {
+other_form <- function(available, sizes, wanted) {
   raw <- unique(lapply(measures, `[[`, "raw"))
   raw <- Filter(function(form) all(form %in% other_headings), raw)
-  forms <- c(list(c("ai", "t1i", "ci", "t2i")), raw, list(c("yi", "ci.lb", "ci.ub", sizes)))
+  forms <- c(
+    list(c("ai", "t1i", "ci", "t2i")),
+    raw,
+    lapply(c("yi", "ratio"), c, "ci.lb", "ci.ub", sizes)
+  )
+  forms <- c(Filter(function(form) any(setdiff(form, sizes) %in% wanted), forms), forms)
   Find(function(form) all(form %in% available), forms)
 }
 
@@ -175,7 +190,7 @@ assign_roles <- function(headings, choices) {
     fail_incomplete(headings, candidates)
   }
   # A total size is optional beside effects, so a doubtful one is left alone.
-  if ("yi" %in% needed && sum(candidates$role == "ni") > 1) {
+  if (any(c("yi", "ratio") %in% needed) && sum(candidates$role == "ni") > 1) {
     needed <- setdiff(needed, "ni")
   }
   roles <- candidates[candidates$role %in% c(needed, "study", "weights"), ]
@@ -185,6 +200,7 @@ assign_roles <- function(headings, choices) {
   check_unambiguous(roles, headings)
   check_qualifiers(roles[!roles$role %in% names(choices), ], roles, headings)
   check_shared_columns(roles, headings)
+  warn_baseline(roles[!roles$role %in% names(choices), ], headings)
   if (!"study" %in% roles$role && !1 %in% roles$column && !nzchar(headings[1])) {
     roles <- rbind(roles, list("study", 1L, ""))
   }
@@ -199,126 +215,15 @@ has_sure_effects <- function(candidates, headings) {
   length(effects) == 1 && !effects %in% vague && !anyDuplicated(spreads)
 }
 
-list_headings <- function(headings) {
-  shown <- headings[nzchar(headings)]
-  paste0("The columns are ", enumerate(quote_text(utils::head(shown, 30)), length(shown)), ".")
-}
-
-fail_incomplete <- function(headings, candidates) {
-  said <- classify_headings(headings)
-  armless <- sum(said$statistic %in% c("m", "m+sd", "m+se", "events") & is.na(said$arm)) >= 2
-  usual <- if (any(c("ai", "bi") %in% candidates$role)) count_columns else arm_columns
-  if ("yi" %in% candidates$role && !"m1i" %in% candidates$role) {
-    usual <- c("yi", "vi")
-  }
-  lacking <- setdiff(usual, sub("^(se|var)([12])", "sd\\2", candidates$role))
-  example <- paste0("columns = c(", paste0(lacking, ' = "..."', collapse = ", "), ")")
-  fail(
-    c(
-      if (armless) {
-        "Cannot tell which arm is the control."
-      } else {
-        "Cannot find a column for {name_arguments(lacking)}."
-      },
-      i = "{list_headings(headings)}",
-      i = "Name them with `{example}`, where arm 1 is treatment and arm 2 is control."
-    ),
-    "file",
-    example = example
-  )
-}
-
-check_unambiguous <- function(roles, headings) {
-  contested <- unique(roles$role[duplicated(roles$role)])
-  if (length(contested) == 0) {
-    return(invisible())
-  }
-  options <- lapply(contested, function(role) roles$column[roles$role == role])
-  lines <- paste0(
-    "`",
-    contested,
-    "` could be ",
-    vapply(options, function(j) toString(quote_text(headings[j])), ""),
-    "."
-  )
-  last <- vapply(options, max, 0)
-  picks <- ifelse(
-    headings[last] %in% headings[duplicated(headings)],
-    last,
-    encodeString(headings[last], quote = '"')
-  )
-  example <- paste0("columns = c(", paste(contested, "=", picks, collapse = ", "), ")")
-  fail(
-    c(
-      "Several columns could be the same thing.",
-      stats::setNames(sprintf("{lines[%d]}", seq_along(lines)), rep("x", length(lines))),
-      i = "Choose, for example with `{example}`."
-    ),
-    "file",
-    example = example
-  )
-}
-
-# An arm's mean "post" does not go with its SD "pre", nor with the other arm's mean at baseline.
-check_qualifiers <- function(guessed, roles, headings) {
-  summaries <- roles[grepl("^(m|sd|se|var)[12]i$", roles$role), ]
-  words <- strsplit(summaries$qualifier, " ")
-  timing <- c("pre", "post", "baseline", "change", "final", "before", "after", "followup", "age")
-  times <- vapply(words, function(x) toString(intersect(timing, x)), "")
-  arms <- gsub("\\D", "", summaries$role)
-  told <- nzchar(summaries$qualifier) & !is.na(summaries$qualifier)
-  differs <- function(a, b) length(a) > 0 && length(b) > 0 && !all(a %in% b) && !all(b %in% a)
-  within_arm <- any(vapply(
-    split(words[told], arms[told]),
-    function(x) differs(x[[1]], x[[length(x)]]),
-    NA
-  ))
-  if (
-    (within_arm || length(unique(times[nzchar(times)])) > 1) &&
-      any(summaries$role %in% guessed$role)
-  ) {
-    fail(
-      c(
-        "These columns seem to describe different things: {.val {headings[summaries$column]}}.",
-        i = "If they belong together, name them all in {.arg columns}."
-      ),
-      "file"
-    )
-  }
-}
-
-check_shared_columns <- function(roles, headings) {
-  for (column in unique(roles$column[duplicated(roles$column)])) {
-    sharing <- paste(sort(roles$role[roles$column == column]), collapse = " ")
-    if (!grepl("^m([12])i (sd|se|var)\\1i$", sharing)) {
-      fail("{.arg columns} gives {quote_text(headings[column])} more than one role.", "file")
-    }
-  }
-}
-
 # The measure that the heading of a column of effects names, or NULL.
 implied_measure <- function(roles, headings) {
-  heading <- compact_heading(headings[roles$column[roles$role == "yi"]])
+  heading <- compact_heading(headings[roles$column[roles$role %in% c("yi", "ratio")]])
+  if ("ratio" %in% roles$role) {
+    return(stats::na.omit(c(ratio_measures(heading), "RATIO"))[1])
+  }
+  heading <- without_interval(heading)
+  if (any(grepl("^(log|ln)h", heading))) {
+    return("HR")
+  }
   Find(function(code) any(heading %in% measures[[code]]$headings), names(measures))
-}
-
-describe_roles <- function(roles, headings) {
-  groups <- list(
-    Treatment = c(arm_roles(1), "x1i", "t1i"),
-    Control = c(arm_roles(2), "x2i", "t2i"),
-    Effects = c("yi", "vi", "sei", "ri", "xi", "weights"),
-    `95% limits` = c("ci.lb", "ci.ub"),
-    Size = "ni"
-  )
-  parts <- vapply(
-    groups,
-    function(members) {
-      present <- roles[stats::na.omit(match(members, roles$role)), ]
-      present <- present[!duplicated(present$column, fromLast = TRUE), ]
-      notes <- ifelse(grepl("^(se|var)[12]", present$role), " (converted to an SD)", "")
-      if (nrow(present) > 0) toString(paste0(quote_text(headings[present$column]), notes)) else ""
-    },
-    ""
-  )
-  paste0(names(parts)[nzchar(parts)], ": ", parts[nzchar(parts)], ".", collapse = " ")
 }

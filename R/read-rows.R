@@ -7,6 +7,9 @@ most_header_row <- 50
 #' @return List: its position `row`, and the columns' `names`.
 #' @noRd
 find_header <- function(grid, choices) {
+  if (lacks_header(grid, choices)) {
+    return(list(row = 0, names = character(length(grid$cells)), score = Inf))
+  }
   best <- list(score = -1)
   for (row in seq_len(min(most_header_row, length(grid$rows)))) {
     for (names in header_readings(grid, row)) {
@@ -18,6 +21,17 @@ find_header <- function(grid, choices) {
     }
   }
   best
+}
+
+# Whether columns were chosen by position, and the first row that fills them has numbers there.
+lacks_header <- function(grid, choices) {
+  positions <- unlist(choices[names(choices) != "study"])
+  if (!is.numeric(positions) || !all(positions %in% seq_along(grid$cells))) {
+    return(FALSE)
+  }
+  first <- which(filled_cells(grid$cells[positions]) > 0)[1]
+  cells <- normalise_number(grid_row(grid, first)[positions])
+  !is.na(first) && all(grepl("^([^[:alpha:]]*[0-9]([^[:alpha:]]|[eE][-+0-9])*)?$", cells))
 }
 
 # A heading in the upper of two rows spans the columns up to the next one.
@@ -55,11 +69,11 @@ header_score <- function(names, choices) {
 }
 
 grid_below <- function(grid, header) {
-  body <- grid_rows(grid, -seq_len(header$row))
+  body <- grid_rows(grid, seq_along(grid$rows) > header$row)
   body$names <- header$names
-  body$header <- grid_row(grid, header$row)
+  body$header <- if (header$row > 0) grid_row(grid, header$row) else rep(NA, length(grid$cells))
   # An unquoted delimiter inside a cell shifts the numbers after it into other columns.
-  width <- max(grid$widths[max(header$row - 1, 1):header$row], 0)
+  width <- max(grid$widths[max(header$row - 1, 1):max(header$row, 1)], 0)
   overflow <- if (width > 0) which(filled_cells(body$cells[-seq_len(width)]) > 0)
   if (length(overflow) > 0) {
     fail(
@@ -78,7 +92,7 @@ grid_below <- function(grid, header) {
 #' @noRd
 non_study_rows <- function(body, label, roles) {
   numeric <- unique(roles$column)
-  repeated <- Reduce(`&`, Map(`==`, body$cells[numeric], body$header[numeric]))
+  repeated <- repeats_header(body, roles)
   text_columns <- utils::head(c(label, setdiff(seq_along(body$cells), numeric)), 1)
   labels <- c(body$cells[text_columns], list(character(length(repeated))))[[1]]
   # A lone cell, or a first row without a label, is data only if it has a number where one belongs.
@@ -94,6 +108,56 @@ non_study_rows <- function(body, label, roles) {
   )
   is_total <- stringi::stri_detect_regex(labels, totals, case_insensitive = TRUE)
   repeated | doubtful | is_total | is_unlabelled_total(body, labels, roles)
+}
+
+repeats_header <- function(body, roles) {
+  Reduce(`&`, Map(`%in%`, body$cells[roles$column], body$header[roles$column]))
+}
+
+# The text of each row that has a single cell, and "" for the others.
+lone_texts <- function(grid) {
+  lone <- which(filled_cells(grid$cells) == 1)
+  replace(character(length(grid$rows)), lone, do.call(paste0, lapply(grid$cells, `[`, lone)))
+}
+
+# The last title above a header of one or two rows, or "".
+title_above <- function(grid, header) {
+  titles <- lone_texts(grid_rows(grid, intersect(header$row - 2:1, seq_along(grid$rows))))
+  utils::tail(c("", titles[nzchar(titles)]), 1)
+}
+
+#' The titles of the blocks in which the studies stand
+#' @param ignored Logical vector: the rows that are not studies.
+#' @param first String: the title above the header, which counts if the header repeats.
+#' @return List of one column, `outcome` or `subgroup`; or NULL if there are no such blocks.
+#' @noRd
+titled_blocks <- function(body, ignored, first, label, roles) {
+  headed <- repeats_header(body, roles)
+  titles <- ifelse(ignored, lone_texts(body), "")
+  titles[grepl("continued|cont'd", titles, ignore.case = TRUE)] <- ""
+  # Under a title that stands above a header, a lone cell further down is a note or a subgroup.
+  above_header <- nzchar(titles) &
+    (c(headed[-1], FALSE) | c(headed[-(1:2)], FALSE, FALSE) & c(ignored[-1], FALSE))
+  if (any(above_header)) {
+    titles[!above_header] <- ""
+    first <- if (nzchar(first)) first else "(untitled)"
+  }
+  opening <- cummax(seq_along(titles) * nzchar(titles))
+  blocks <- c(if (any(above_header)) first else "", titles)[opening + 1][!ignored]
+  if (length(unique(blocks)) < 2 || !all(nzchar(blocks))) {
+    return(NULL)
+  }
+  labels <- if (length(label) == 1) body$cells[[label]][!ignored] else seq_along(blocks)
+  apart <- any(above_header) || length(mixed_groups(blocks, match(labels, labels))) > 0
+  stats::setNames(list(blocks), if (apart) "outcome" else "subgroup")
+}
+
+describe_blocks <- function(blocks, others) {
+  if (length(blocks) > 0 && identical(blocks, others[names(blocks)])) {
+    titles <- unique(blocks[[1]])
+    listed <- enumerate(quote_text(utils::head(titles, 5)), length(titles))
+    paste0("The titles give each study's `", names(blocks), "`: ", listed, ".")
+  }
 }
 
 # A last row without a label, whose sizes are the sums of those above.

@@ -3,7 +3,7 @@
 read_sheet <- function(file, sheet, format) {
   need_package("readxl", "Reading a spreadsheet")
   zipped <- format == "xlsx"
-  if (zipped && sum(reading(file, utils::unzip(file, list = TRUE))$Length) > 4 * most_file_bytes) {
+  if (zipped && sum(zip_entries(file)$Length) > 4 * most_file_bytes) {
     fail("{.file {file}} unpacks to more than the limit of 1,000 MB.", "file")
   }
   read <- function(sheet, last_row = NA) {
@@ -85,9 +85,7 @@ sheet_xml <- function(file, position) {
   parts <- utils::unzip(file, list = TRUE)
   part <- function(name) {
     at <- which(endsWith(parts$Name, name))[1]
-    connection <- unz(file, parts$Name[at], "rb")
-    on.exit(close(connection))
-    rawToChar(readBin(connection, "raw", parts$Length[at]))
+    rawToChar(zip_bytes(file, parts$Name[at], parts$Length[at]))
   }
   capture_all <- function(xml, pattern) stringi::stri_match_all_regex(xml, pattern)[[1]][, 2]
   id <- capture_all(part("workbook.xml"), '<(?:\\w+:)?sheet [^>]*:id="([^"]+)"')[position]

@@ -1,15 +1,18 @@
 #' Read a table of studies
 #'
-#' Reads studies from a spreadsheet, a text file or a RevMan export, as people save them. It says
+#' Reads studies from a spreadsheet, a text file or a RevMan file, as people save them. It says
 #' which columns it took and which rows it left out. Where a file could mean two things, it stops
-#' and says how to choose. Text files need the packages readr and stringi; spreadsheets need readxl
-#' and stringi.
+#' and says how to choose. It needs the package stringi, with readr for text, readxl for
+#' spreadsheets and xml2 for `.rm5`.
 #'
 #' @section Files:
 #' CSV, TSV, xlsx and xls, up to 250 MB, 2,000 columns and 100,000,000 cells. Fields may be
 #' separated by commas, semicolons, tabs or bars. Text may be UTF-8 or UTF-16; any other is read as
 #' Windows-1252 unless you give `encoding`. The header may have two rows, and lie anywhere in the
-#' first 50 that are not empty. Totals, notes and repeated headers are left out.
+#' first 50 that are not empty. A file without one needs `columns`, by position.
+#'
+#' Totals, notes and repeated headers are left out. Titles that head blocks of studies become their
+#' `outcome` if the header or the studies repeat, and otherwise their `subgroup`.
 #'
 #' @section Numbers:
 #' Decimal commas and thousands separators are recognised from all the numbers together. Blanks,
@@ -28,23 +31,41 @@
 #'   they are read too, and are then the data (see [study_data]), unless their heading is as vague
 #'   as `es`, `effect` or `estimate`.
 #' * Where there is none of those: correlations (`r`, `n`), proportions (`events`, `n`), rates (each
-#'   arm's events and `time` or `person-years`), or effects with 95% limits (`lower`, `upper`).
+#'   arm's events and `time` or `person-years`), or effects or ratios (`HR`, `OR`, `RR`, ...) with
+#'   confidence limits (`lower`, `upper`). Ratios become logarithms. The limits are taken as 95%
+#'   unless their headings say otherwise, and may share a cell, as in `0.8 (0.6 to 1.1)`.
+#'
+#' An arm's standard error stands in where its standard deviation is blank. Labels that repeat get
+#' their `year`, if that tells them apart.
 #'
 #' @section RevMan:
-#' Exports of RevMan 5 and RevMan Web get the columns `outcome`, `subgroup` and `measure`, ready for
-#' [rma_sw_by()]. RevMan Web does not record the measure: it is the one that gives the file's own
-#' estimates, and failing that `"OR"` or `"MD"`. Its `applicability` keeps a
-#' study from counting twice.
+#' RevMan 5's `.rm5` and its CSV export; and RevMan Web's data package, as a zip file, as a folder,
+#' or as its `data-rows.csv`. The table gets `outcome`, `subgroup` and `measure`, ready for
+#' [write_report()] and [rma_sw_by()]; and where known `comparison`, `year` and the labels of
+#' RevMan's forest plot.
+#'
+#' * The measure, and whether events are swapped, come from the file's settings. Without those they
+#'   are the ones that give the file's own estimates, and failing that `"OR"` or `"MD"`. Peto's odds
+#'   ratio is read as `"OR"`, and a ratio of no stated kind as `"RATIO"`.
+#' * O-E and its variance become an effect. Where only some rows have the arms' data, all get an
+#'   effect; and where some lack sizes, the default weights are precision weights.
+#' * `shows_total` is `FALSE` where RevMan gives subtotals only. Pooling such an outcome is a
+#'   warning, and an error if it would count a study in several subgroups. `applicability` keeps
+#'   rows that count only in a subgroup, or only overall, to that use.
+#'
+#' XML is limited to 100 MB, and may not declare a document type. A zip file may hold 10,000 files
+#' and one zip within it; only its two tables are unpacked, each to at most 250 MB. Nothing in a
+#' file is fetched or run.
 #'
 #' Analysing a table with several values of `outcome` as if it were one is an error. To pool them on
 #' purpose, pass the table through [as.data.frame()], which keeps its `measure`.
 #'
-#' @param file String: the path of the file.
+#' @param file String: the path of the file, or of a data package's folder.
 #' @param ... Must be empty. Later arguments must be named.
 #' @param columns Named character vector or list that settles columns by hand, such as
 #'   `c(m1i = "IG post", m2i = "CG post")`; numbers give positions. The names are `study`, `n1i`,
 #'   `m1i`, `sd1i`, `se1i`, `var1i`, the same for arm 2, `ai`, `bi`, `ci`, `di`, `yi`, `vi`, `sei`,
-#'   `weights`, and the other columns of [study_data]. Give one column as both `m1i` and `sd1i` if
+#'   `weights`, `ratio`, and the other columns of [study_data]. Give one column as both `m1i` and `sd1i` if
 #'   its cells hold both.
 #' @param sheet String or number: the sheet of a spreadsheet. Needed if several hold studies.
 #' @param decimal String: the decimal mark, `"."` or `","`; or `NULL` to detect it.
@@ -78,117 +99,57 @@ read_studies <- function(
   if (!is.null(encoding)) {
     check_string(encoding, "encoding")
   }
-  grid <- read_grid(check_string(file, "file"), sheet, encoding)
-  grid$decimal <- decimal
-  reading <- (if (is.null(columns)) read_revman(grid)) %||% read_plain_table(grid, columns)
+  options <- list(columns = columns, sheet = sheet, decimal = decimal, encoding = encoding)
+  reading <- read_any(check_string(file, "file"), options)
   if (nrow(reading$table) == 0) {
     fail("{.file {file}} has a header, but no studies.", "file")
   }
   if (!quiet) {
-    report_reading(reading, grid)
+    report_reading(reading)
   }
   structure(reading$table, class = c("qsw_table", "data.frame"))
 }
 
-#' @return List: the `table`, a sentence on the columns `taken`, and the rows `left_out`.
-#' @noRd
-read_plain_table <- function(grid, choices) {
-  header <- find_header(grid, choices)
-  roles <- assign_roles(header$names, choices)
-  body <- grid_below(grid, header)
-  label <- roles$column[roles$role == "study"]
-  roles <- roles[roles$role != "study", ]
-  ignored <- non_study_rows(body, label, roles)
-  left_out <- describe_rows(body, which(ignored), label)
-  body <- grid_rows(body, !ignored)
-  numbers <- read_numbers(body, roles)
-  study <- if (length(label) == 1) {
-    body$cells[[label]]
-  } else {
-    sprintf("Study %d", seq_along(body$rows))
+read_any <- function(file, options) {
+  start <- if (!dir.exists(file)) file_start(file)
+  need_package("stringi", "read_studies()")
+  if (has_text(start, "<COCHRANE_REVIEW")) {
+    refuse_options(options, "a RevMan 5 file")
+    return(read_rm5(file))
   }
-  # A total size stays under its own heading too.
-  others <- other_columns(body, c(label, roles$column[roles$role != "ni"]), numbers$decimal)
-  others <- others[!names(others) %in% names(numbers$values)]
-  measure <- implied_measure(roles, header$names)
-  if (!is.null(measure) && is.null(others[["measure"]])) {
-    others$measure <- rep(measure, length(study))
+  if (is.null(start) || is_package(file, start)) {
+    refuse_options(options[c("columns", "sheet")], "a data package")
+    scratch <- tempfile()
+    dir.create(scratch)
+    on.exit(unlink(scratch, recursive = TRUE))
+    file <- package_rows(file, scratch)
   }
-  table <- list2DF(c(list(study = study), to_metafor_columns(numbers$values), others))
-  list(table = table, taken = describe_roles(roles, header$names), left_out = left_out)
-}
-
-# Standard errors and variances of arms become standard deviations, and `sei` a variance.
-to_metafor_columns <- function(values) {
-  for (arm in 1:2) {
-    name <- function(statistic) paste0(statistic, arm, "i")
-    se <- values[[name("se")]]
-    variance <- values[[name("var")]]
-    # A negative value keeps its sign, so that the analysis refuses it.
-    if (!is.null(se)) {
-      values[[name("sd")]] <- se * sqrt(abs(values[[name("n")]]))
-    }
-    if (!is.null(variance)) values[[name("sd")]] <- sign(variance) * sqrt(abs(variance))
-  }
-  if (!is.null(values[["sei"]])) {
-    values$vi <- values$sei * abs(values$sei)
-  }
-  order <- c(
-    "yi",
-    "vi",
-    "sei",
-    "ai",
-    "bi",
-    "n1i",
-    "m1i",
-    "sd1i",
-    "ci",
-    "di",
-    "n2i",
-    "m2i",
-    "sd2i",
-    "weights"
+  grid <- read_grid(file, options$sheet, options$encoding)
+  grid$decimal <- options$decimal
+  settings <- function() settings_beside(file, options$encoding)
+  reading <- if (is.null(options$columns)) read_revman(grid, settings)
+  c(
+    reading %||% read_plain_table(grid, options$columns),
+    grid[names(grid) %in% c("sheet", "guessed_encoding")]
   )
-  values[union(intersect(order, names(values)), intersect(other_headings, names(values)))]
 }
 
-other_columns <- function(body, used, decimal) {
-  kept <- setdiff(
-    which(nzchar(body$names) | vapply(body$cells, function(x) any(nzchar(x)), NA)),
-    used
-  )
-  names <- ifelse(nzchar(body$names[kept]), body$names[kept], paste0("column_", kept))
-  special <- tolower(names) %in% c("outcome", "subgroup")
-  names[special] <- tolower(names[special])
-  columns <- lapply(body$cells[kept], guess_type, decimal)
-  is_measure <- vapply(columns, names_measures, NA)
-  reserved <- names %in%
-    c(named_columns, setdiff(meta_names, c("time.e", "time.c")), "study", "slab") |
-    (names == "measure" & !is_measure)
-  names[reserved] <- paste0(names[reserved], "_other")
-  stats::setNames(columns, make.unique(names, "_"))
+refuse_options <- function(options, kind) {
+  given <- names(options)[lengths(options) > 0]
+  if (length(given) > 0) fail("{.arg {given}} cannot be used with {kind}.")
 }
 
-# Numbers if every cell is plainly one. Codes such as 007 stay text.
-guess_type <- function(text, decimal) {
-  absent <- text %in% c("", "NA")
-  plain <- paste0("^-?(0|[1-9][0-9]{0,14})([", decimal, "][0-9]+)?$")
-  if (all(absent | grepl(plain, text, perl = TRUE))) {
-    return(utils::type.convert(text, as.is = TRUE, dec = decimal))
-  }
-  replace(text, !nzchar(text), NA)
-}
-
-report_reading <- function(reading, grid) {
+report_reading <- function(reading) {
   cli::cli_inform(
     c(
       paste0(
         "Read {nrow(reading$table)} stud{?y/ies}",
-        if (!is.null(grid$sheet)) " from sheet {quote_text(grid$sheet)}",
-        ". {reading$taken}"
+        if (!is.null(reading$sheet)) " from sheet {quote_text(reading$sheet)}",
+        ". {reading$taken[1]}"
       ),
+      sprintf("{reading$taken[%d]}", seq_along(reading$taken)[-1]),
       if (!is.null(reading$left_out)) "Left out, as not studies: {reading$left_out}.",
-      if (isTRUE(grid$guessed_encoding)) {
+      if (isTRUE(reading$guessed_encoding)) {
         "The text was taken to be Windows-1252; see {.arg encoding}."
       }
     ),

@@ -78,9 +78,7 @@ rma_sw_by <- function(
 #' @return List of parts, each with the `fits` of some numbered `group`s, and `omitted`.
 #' @noRd
 fit_by_measure <- function(input, groups, options) {
-  first <- match(seq_len(max(groups)), groups)
-  recorded <- input$notes[["measure"]][first] %||% rep(1, length(first))
-  parts <- lapply(split_groups(input, groups, recorded), function(kind) {
+  parts <- lapply(split_groups(input, groups, recorded_kinds(input, groups)), function(kind) {
     options$weighting <- choose_weighting(options$model, kind$input)
     kind$input <- with_agreement(kind$input, weighted = options$weighting == "size")
     forms <- split_groups(kind$input, kind$groups, agreement_patterns(kind$input, kind$groups))
@@ -92,6 +90,21 @@ fit_by_measure <- function(input, groups, options) {
     })
   })
   unlist(parts, recursive = FALSE)
+}
+
+# A number for each group. Outcomes of one table differ in measure, and in the columns they fill.
+recorded_kinds <- function(input, groups) {
+  if (is.null(input$notes[["measure"]])) {
+    return(rep(1, max(groups)))
+  }
+  anywhere <- function(is) tabulate(groups[which(is)], max(groups)) > 0
+  sized <- stats::complete.cases(c(list(groups), input$columns[weight_columns(input)]))
+  number_groups(list(
+    input$notes$measure[match(seq_len(max(groups)), groups)],
+    anywhere(!is.na(input$columns[["yi"]] %||% NA)),
+    anywhere(sized),
+    anywhere(lacks_sizes(input))
+  ))
 }
 
 #' The groups that share each value of `kinds`, sorted and renumbered
@@ -155,6 +168,9 @@ fit_groups <- function(input, groups, options) {
   groups <- groups[is.na(reasons)]
   k <- tabulate(groups, length(problem))
   problem <- data_problems(studies, groups, problem)
+  problem[setdiff(overcounted_groups(studies, groups), which(!is.na(problem)))] <- paste(
+    "RevMan shows no total, and some studies stand in several subgroups. Add `subgroup` to `by`."
+  )
   problem[is.na(problem) & k < 2] <- "At least 2 complete studies are needed."
   sound <- is.na(problem[groups])
   if (!any(sound)) {

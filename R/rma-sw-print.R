@@ -80,6 +80,7 @@ fit_remarks <- function(fit) {
       "The effects and variances were analysed as given, and taken as normal."
     },
     if (length(fit$studies$repeated) > 0) repeated_sentence(fit$studies),
+    if (isTRUE(fit$studies[["untotalled"]])) "RevMan shows no total for this outcome.",
     if (is.null(fit[["QM"]]) && length(unique(stats::na.omit(fit$studies[["subgroup"]]))) > 1) {
       "These studies come in subgroups. To compare them, add `subgroup = subgroup`."
     },

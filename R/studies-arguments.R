@@ -110,7 +110,8 @@ find_source <- function(frame, given) {
 #' @param arg String: the argument that held it.
 #' @return List: `data` (in which arguments are evaluated) and its study `columns` under metafor's
 #'   names; where known `labels`, `measure`, and `notes`, a data frame with some of the columns
-#'   `outcome`, `subgroup`, `measure`, `applicability` and `excluded`. A fit adds its
+#'   `outcome`, `subgroup`, `measure`, `applicability`, `shows_total`, `plot_labels` and
+#'   `excluded`. A fit adds its
 #'   moderators' `frame`, and any `cluster` and `rho`.
 #' @noRd
 read_source <- function(x, arg, frame) {

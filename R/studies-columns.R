@@ -45,23 +45,31 @@ with_limits_as_error <- function(input) {
   input
 }
 
-error_from_limits <- function(input) {
+#' @param input List with `columns`, and for logarithms of rounded ratios the `slack` in those.
+#' @param advice String: what to do about the limits of a ratio.
+#' @noRd
+error_from_limits <- function(
+  input,
+  level = 95,
+  advice = "Give the logarithms of `yi`, `ci.lb` and `ci.ub`."
+) {
   input$columns <- x <- numeric_columns(input, c("yi", "ci.lb", "ci.ub"))
   width <- x$ci.ub - x$ci.lb
   raise_first(fault(width <= 0 | is.infinite(width), "ci.ub", "be finite and above `ci.lb`"), input)
   raise_first(fault(x$yi < x$ci.lb | x$yi > x$ci.ub, "yi", "lie within its limits"), input)
-  slack <- rounding_slack(x$yi) + rounding_slack(x$ci.ub)
+  slack <- rounding_slack(x$yi) + rounding_slack(x$ci.ub) + (input[["slack"]] %||% 0)
   off_centre <- abs(x$yi - x$ci.lb - width / 2)
   off_ratio <- abs(x$yi - sqrt(pmax(x$ci.lb, 0) * pmax(x$ci.ub, 0)))
   skewed <- which(off_centre > 0.02 * width + slack)
   if (
     length(skewed) > 0 &&
+      is.null(input[["slack"]]) &&
       all(x$ci.lb > 0, na.rm = TRUE) &&
       all(off_ratio[skewed] < off_centre[skewed] / 2)
   ) {
     fail(c(
       "The limits of {name_studies(input, skewed)} are those of a ratio.",
-      i = "Give the logarithms of {.arg yi}, {.arg ci.lb} and {.arg ci.ub}."
+      i = "{advice}"
     ))
   }
   if (length(skewed) > 0) {
@@ -71,7 +79,7 @@ error_from_limits <- function(input) {
       named = name_studies(input, skewed)
     )
   }
-  width / (2 * stats::qnorm(0.975))
+  width / (2 * stats::qnorm(0.5 + level / 200))
 }
 
 numeric_columns <- function(input, names) {

@@ -77,21 +77,19 @@ source_from_meta_table <- function(table, arg) {
 source_from_rm5 <- function(table) {
   data <- as.list(table)
   number <- function(name) as.double(data[[name]] %||% rep(NA, nrow(table)))
-  values <- lapply(c(meta_names, lower = "lower.TE", upper = "upper.TE"), number)
-  observed <- data$type %in% "P" & !is.na(number("O.E") / number("V"))
-  values$yi[observed] <- number("O.E")[observed] / number("V")[observed]
-  values$sei[observed] <- 1 / sqrt(number("V")[observed])
-  swapped <- which(data[["swap.events"]] %in% TRUE)
-  values$ai[swapped] <- values$n1i[swapped] - values$ai[swapped]
-  values$ci[swapped] <- values$n2i[swapped] - values$ci[swapped]
+  numbers <- c(meta_names, lower = "lower.TE", upper = "upper.TE", oe = "O.E", variance = "V")
+  values <- c(lapply(numbers, number), list(estimate = number("TE")))
   rows <- data.frame(
     id = paste0(data$comp.no, ".", data$outcome.no),
     outcome = data$outclab,
-    type = c(D = "DIC", C = "CON", "IV")[match(data$type, c("D", "C"), 3)],
-    measure = data$sm
+    type = c("DIC", "CON", "OE", "IV")[match(data$type, c("D", "C", "P"), 4)],
+    measure = data$sm,
+    swapped = (data[["swap.events"]] %||% FALSE) %in% TRUE
   )
+  values$yi <- on_scale_of_se(values, rows)
   found <- revman_data(values, rows)
   notes <- data.frame(outcome = distinct_outcomes(rows), measure = found$measure)
+  notes$shows_total <- as.logical(data[["overall"]] %||% NA)
   if (any(nzchar(data[["grplab"]], keepNA = TRUE), na.rm = TRUE)) {
     notes$subgroup <- replace(data$grplab, data$grplab %in% "", NA)
   }

@@ -85,7 +85,8 @@ label_column <- function(data) {
 # What read_studies() recorded about each row. The measure holds in any data frame.
 table_notes <- function(table) {
   if (inherits(table, "qsw_table")) {
-    known <- intersect(c("outcome", "subgroup", "measure", "applicability"), names(table))
+    known <- c("outcome", "subgroup", "measure", "applicability", "shows_total", plot_labels)
+    known <- intersect(known, names(table))
     return(if (length(known) > 0) as.data.frame(table)[known])
   }
   measure <- .subset2(table, "measure")
@@ -95,7 +96,7 @@ table_notes <- function(table) {
 # Whether a column holds codes of effect measures, and not, say, the names of questionnaires.
 names_measures <- function(column) {
   is_text <- is.character(column) || is.factor(column)
-  is_text && length(column) > 0 && all(column %in% names(measures))
+  is_text && length(column) > 0 && all(column %in% c(names(measures), names(other_ratios)))
 }
 
 source_from_fit <- function(fit) {

@@ -16,16 +16,28 @@ with_subgroup <- function(notes, subgroup) {
   notes
 }
 
-# Keeps the studies' subgroups, chosen or merely on offer.
+# Keeps the studies' subgroups, chosen or merely on offer, and what RevMan's plot calls things.
 note_subgroups <- function(studies) {
-  studies$subgroup <- studies$notes[["subgroup"]]
+  notes <- studies$notes
+  if (is.null(notes)) {
+    return(studies)
+  }
+  studies$subgroup <- notes[["subgroup"]]
+  studies$plot_labels <- unlist(notes[1, intersect(plot_labels, names(notes)), drop = FALSE])
+  if (is.null(notes[["chosen"]]) && length(overcounted_groups(studies)) > 0) {
+    fail(c(
+      "{repeated_sentence(find_repeated(studies))}",
+      x = "RevMan shows no total for this outcome.",
+      i = "Give `subgroup = subgroup`, choose one with {.arg subset}, or give `cluster = study`."
+    ))
+  }
   warn_repeated(studies)
 }
 
-#' Warns of the studies that are in several subgroups of one analysis, and records them
+#' Records the studies that are `repeated`, in several subgroups of one analysis
 #' @param groups Integer vector: the analysis that each study belongs to.
 #' @noRd
-warn_repeated <- function(studies, groups = 1L) {
+find_repeated <- function(studies, groups = 1L) {
   subgroup <- studies$notes[["subgroup"]]
   if (is.null(subgroup) || is_clustered(studies)) {
     return(studies)
@@ -35,6 +47,20 @@ warn_repeated <- function(studies, groups = 1L) {
   identity <- do.call(paste, c(list(groups, study_labels(studies)), unname(sizes)))
   identity <- match(identity, identity)
   studies$repeated <- which(identity %in% mixed_groups(subgroup, identity) & !duplicated(identity))
+  studies
+}
+
+# The analyses that RevMan does not total, and whose total would count a study more than once.
+overcounted_groups <- function(studies, groups = rep(1L, length(studies$rows))) {
+  untotalled <- which(studies$notes[["shows_total"]] %in% FALSE)
+  if (length(untotalled) > 0) {
+    unique(groups[intersect(find_repeated(studies, groups)$repeated, untotalled)])
+  }
+}
+
+# Warns of those studies, and of totals that the review itself does not give.
+warn_repeated <- function(studies, groups = 1L) {
+  studies <- find_repeated(studies, groups)
   if (length(studies$repeated) > 0) {
     caution(
       c(
@@ -42,6 +68,18 @@ warn_repeated <- function(studies, groups = 1L) {
         i = "Choose one with {.arg subset}, or read only the subgroups' own results."
       ),
       "repeated"
+    )
+  }
+  subgroup <- studies$notes[["subgroup"]]
+  groups <- rep_len(groups, length(studies$rows))
+  across <- groups %in% mixed_groups(subgroup, groups) | is.na(subgroup %||% NA)
+  untotalled <- which(studies$notes[["shows_total"]] %in% FALSE & across)
+  if (length(untotalled) > 0) {
+    studies$untotalled <- TRUE
+    caution(
+      "RevMan shows no total for {.val {outcomes}}: the review does not pool all these studies.",
+      "no_total",
+      outcomes = valid_text(unique(studies$notes[["outcome"]][untotalled]))
     )
   }
   studies

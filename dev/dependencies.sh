@@ -4,12 +4,12 @@
 set -eu
 cd "$(dirname "$0")/.."
 
-packages="cli generics ggplot2 rlang readr readxl stringi"
-programs="R:r-base-dev gcc:r-base-dev make:make"
+packages="cli generics ggplot2 rlang readr readxl rmarkdown stringi xml2"
+programs="R:r-base-dev gcc:r-base-dev make:make pandoc:pandoc"
 if [ "$1" = develop ]; then
     packages="$packages callr clubSandwich emmeans future knitr lintr lme4 metadat metafor mgcv
-        multcomp openxlsx remotes rmarkdown robumeta roxygen2 testthat tibble vdiffr withr"
-    programs="$programs pandoc:pandoc qpdf:qpdf xz:xz-utils git:git checkbashisms:devscripts"
+        multcomp openxlsx remotes robumeta roxygen2 testthat tibble vdiffr withr zip"
+    programs="$programs qpdf:qpdf xz:xz-utils git:git checkbashisms:devscripts"
 fi
 
 missing_packages() {

@@ -1,0 +1,114 @@
+# RevMan Web's data package: a zip file, perhaps within another, or the folder that it unpacks to.
+# Only its two tables are unpacked, and under names of our own.
+
+most_zip_entries <- 1e4
+rows_file <- "data-rows\\.csv$"
+settings_file <- "overall-estimates-and-settings\\.csv$"
+
+is_zip <- function(start) {
+  identical(start[1:4], as.raw(c(0x50, 0x4b, 3, 4)))
+}
+
+zip_entries <- function(zip, shown_as = zip) {
+  entries <- reading(shown_as, utils::unzip(zip, list = TRUE))
+  if (nrow(entries) > most_zip_entries) {
+    fail("{.file {shown_as}} holds more than the limit of 10,000 files.", "file")
+  }
+  entries
+}
+
+# A zip file that is not a spreadsheet. One that cannot be listed is left to the reader of those.
+is_package <- function(file, start) {
+  names <- if (is_zip(start)) tryCatch(zip_entries(file)$Name, qsw_error = function(error) NULL)
+  length(names) > 0 && !any(grepl("workbook\\.xml$", names, useBytes = TRUE))
+}
+
+# The one of `names` that matches, or NULL. macOS adds a twin, "._name", for each file.
+only_match <- function(names, pattern, file) {
+  found <- grep(pattern, names, value = TRUE, useBytes = TRUE)
+  found <- grep("(^|/)\\._", found, value = TRUE, invert = TRUE, useBytes = TRUE)
+  if (length(found) > 1) {
+    fail(
+      "{.file {file}} holds several data packages. Give one: {.val {valid_text(found)}}.",
+      "file"
+    )
+  }
+  if (length(found) == 1) found
+}
+
+#' The path of a package's table of rows, with its settings beside it
+#' @param scratch String: an empty folder to unpack into.
+#' @noRd
+package_rows <- function(file, scratch) {
+  found <- if (dir.exists(file)) rows_in_folder(file, scratch) else rows_in_zip(file, scratch, file)
+  found %||%
+    fail(
+      "{.file {file}} is not a spreadsheet or a RevMan data package: it has no {.file *data-rows.csv}.",
+      "file"
+    )
+}
+
+rows_in_folder <- function(folder, scratch) {
+  level <- folder
+  files <- character()
+  for (depth in 1:4) {
+    level <- list.files(level[dir.exists(level)], full.names = TRUE)
+    files <- c(files, level)
+    if (length(files) > most_zip_entries) {
+      fail("{.file {folder}} holds more than the limit of 10,000 files.", "file")
+    }
+  }
+  zip <- function() only_match(files, "data(Package)?\\.zip$", folder)
+  only_match(files, rows_file, folder) %||% if (!is.null(zip())) rows_in_zip(zip(), scratch, zip())
+}
+
+rows_in_zip <- function(zip, scratch, shown_as, nested = FALSE) {
+  entries <- zip_entries(zip, shown_as)
+  unpack <- function(pattern, target) {
+    name <- only_match(entries$Name, pattern, shown_as)
+    if (!is.null(name)) {
+      copy_entry(
+        zip,
+        name,
+        entries$Length[match(name, entries$Name)],
+        file.path(scratch, target),
+        shown_as
+      )
+    }
+  }
+  rows <- unpack(rows_file, "data-rows.csv")
+  if (!is.null(rows)) {
+    unpack(settings_file, "overall-estimates-and-settings.csv")
+    return(rows)
+  }
+  inner <- if (!nested) unpack("\\.zip$", "inner.zip")
+  if (!is.null(inner)) rows_in_zip(inner, scratch, shown_as, nested = TRUE)
+}
+
+# No more is read than the entry declares, whatever it holds.
+copy_entry <- function(zip, name, size, target, shown_as) {
+  if (size > most_file_bytes) {
+    fail("{.file {shown_as}} holds a file that unpacks to more than the limit of 250 MB.", "file")
+  }
+  bytes <- reading(shown_as, zip_bytes(zip, name, size + 1))
+  if (length(bytes) != size) {
+    fail(
+      "{.file {shown_as}} is damaged: {quote_text(name)} is not of the size it declares.",
+      "file"
+    )
+  }
+  writing(target, writeBin(bytes, target))
+  target
+}
+
+zip_bytes <- function(zip, name, size) {
+  connection <- unz(zip, name, "rb")
+  on.exit(close(connection))
+  readBin(connection, "raw", size)
+}
+
+# The settings in the file beside a table of rows, or NULL.
+settings_beside <- function(file, encoding) {
+  beside <- sub(rows_file, "overall-estimates-and-settings.csv", file)
+  if (beside != file && file.exists(beside)) read_settings(read_grid(beside, NULL, encoding))
+}

@@ -1,0 +1,237 @@
+# The tables that RevMan 5 and RevMan Web export.
+
+revman_layouts <- list(
+  `RevMan 5` = list(
+    required = c("name", "comparisonnumber", "outcomenumber"),
+    numbers = c(
+      ai = "events1",
+      n1i = "total1",
+      m1i = "mean1",
+      sd1i = "sd1",
+      ci = "events2",
+      n2i = "total2",
+      m2i = "mean2",
+      sd2i = "sd2",
+      estimate = "effectestimate",
+      sei = "se",
+      lower = "cistart",
+      upper = "ciend",
+      oe = "oe",
+      variance = "var",
+      weight = "weight"
+    ),
+    structure = function(text) revman5_structure(text)
+  ),
+  `RevMan Web` = list(
+    required = c("study", "analysisnumber"),
+    numbers = c(
+      ai = "experimentalcases",
+      n1i = "experimentaln",
+      m1i = "experimentalmean",
+      sd1i = "experimentalsd",
+      ci = "controlcases",
+      n2i = "controln",
+      m2i = "controlmean",
+      sd2i = "controlsd",
+      yi = "givmean",
+      sei = "givse",
+      oe = "oe",
+      variance = "variance",
+      estimate = "mean",
+      weight = "weight"
+    ),
+    structure = function(text) revman_web_structure(text)
+  )
+)
+
+revman_structure_headings <- c(
+  "analysisname",
+  "subgroup",
+  "subgroupnumber",
+  "applicability",
+  "datatype",
+  "effectmeasure"
+)
+
+#' @param settings Function that gives RevMan Web's table of settings, or NULL if there is none.
+#' @return As `read_plain_table()`, or NULL if the grid is not from RevMan.
+#' @noRd
+read_revman <- function(grid, settings = function() NULL) {
+  for (layout in names(revman_layouts)) {
+    body <- body_under(grid, revman_layouts[[layout]]$required)
+    if (!is.null(body)) {
+      return(read_revman_rows(body, layout, if (layout == "RevMan Web") settings()))
+    }
+  }
+}
+
+# The grid below the first row that has all these headings, or NULL.
+body_under <- function(grid, required) {
+  for (row in seq_len(min(most_header_row, length(grid$rows)))) {
+    names <- grid_row(grid, row)
+    if (all(required %in% compact_heading(names))) {
+      return(grid_below(grid, list(row = row, names = names)))
+    }
+  }
+}
+
+# A function of a compact heading: that column's text, or blanks.
+column_reader <- function(body) {
+  headings <- compact_heading(body$names)
+  function(heading) {
+    unescape_markup(c(body$cells[headings == heading], list(character(length(body$rows))))[[1]])
+  }
+}
+
+# RevMan Web writes "&lt;" for "<".
+unescape_markup <- function(text) {
+  entities <- c(`&lt;` = "<", `&gt;` = ">", `&quot;` = "\"", `&#39;` = "'", `&amp;` = "&")
+  stringi::stri_replace_all_fixed(text, names(entities), entities, vectorize_all = FALSE)
+}
+
+read_revman_rows <- function(body, layout, settings) {
+  spec <- revman_layouts[[layout]]
+  headings <- compact_heading(body$names)
+  rows <- with_settings(spec$structure(column_reader(body)), settings)
+  left_out <- describe_rows(body, which(!rows$is_study), match(spec$required[1], headings))
+  body <- grid_rows(body, rows$is_study)
+  rows <- rows[rows$is_study, ]
+  present <- spec$numbers[spec$numbers %in% headings]
+  if (!any(c("n1i", "sei", "oe") %in% names(present))) {
+    fail("This {layout} export has no study data of interventions.", "file")
+  }
+  numbers <- read_numbers(
+    body,
+    data.frame(role = names(present), column = match(present, headings))
+  )
+  values <- numbers$values
+  if (layout == "RevMan 5") {
+    values$yi <- on_scale_of_se(values, rows)
+  }
+  shown_too <- c("oe", "variance", "weight")
+  used <- c(
+    spec$required,
+    spec$numbers[!names(spec$numbers) %in% shown_too],
+    revman_structure_headings
+  )
+  others <- other_columns(body, which(headings %in% used), numbers$decimal)
+  format <- paste(layout, if (is.null(settings)) "export" else "data package")
+  revman_reading(rows, values, format, others, left_out)
+}
+
+revman_types <- function(text) {
+  types <- c(
+    DIC = "^dic",
+    CON = "^cont?(inuous)?$",
+    OE = "^(ipd|oe)",
+    IV = "^(g?iv|generic|inverse)"
+  )
+  compact <- gsub("[^a-z]", "", tolower(text))
+  found <- character(length(text))
+  for (type in names(types)) {
+    found[grepl(types[[type]], compact)] <- type
+  }
+  found
+}
+
+# A comparison, an outcome and a subgroup each open with a row of their own.
+revman5_structure <- function(text) {
+  number <- function(heading) {
+    as.integer(stringi::stri_extract_first_regex(text(heading), "^\\d{1,9}"))
+  }
+  id <- paste0(number("comparisonnumber"), ".", number("outcomenumber"))
+  section <- paste(id, number("subgroupnumber"))
+  of_outcome <- function(heading) text(heading)[match(id, id)]
+  in_outcome <- (number("outcomenumber") > 0) %in% TRUE
+  if (any(in_outcome & !nzchar(of_outcome("datatype"))) && any(nzchar(text("datatype")))) {
+    fail(
+      "This RevMan 5 export lacks the row that opens an outcome. Export it again, unsorted.",
+      "file"
+    )
+  }
+  in_subgroup <- (number("subgroupnumber") > 0) %in% TRUE
+  labels <- c("grouplabel1", "grouplabel2", "leftgraphlabel", "rightgraphlabel")
+  opening <- match(paste0(number("comparisonnumber"), ".0"), id)
+  data.frame(
+    is_study = duplicated(section) & in_outcome,
+    study = text("name"),
+    id = id,
+    outcome = of_outcome("name"),
+    subgroup = ifelse(in_subgroup, text("name")[match(section, section)], ""),
+    type = revman_types(of_outcome("datatype")),
+    measure = of_outcome("effectmeasure"),
+    comparison = text("name")[opening],
+    year = text("yearofstudy"),
+    stats::setNames(lapply(labels, of_outcome), plot_labels)
+  )
+}
+
+# RevMan 5 may give a ratio beside the standard error of its logarithm. Its interval shows which,
+# and failing that its measure.
+on_scale_of_se <- function(values, rows) {
+  effects <- values[["estimate"]] %||% rep(NA_real_, nrow(rows))
+  is_ratio <- if (is.null(values[["lower"]]) || is.null(values[["upper"]])) {
+    named <- vapply(revman_codes(rows$measure), is_ratio_measure, NA)
+    named & !rows$id %in% rows$id[which(effects < 0)]
+  } else {
+    arithmetic <- abs((values$lower + values$upper) / 2 - effects)
+    geometric <- abs(sqrt(pmax(values$lower, 0) * pmax(values$upper, 0)) - effects)
+    skewed <- values$lower > 0 & geometric < 0.1 * arithmetic & arithmetic > 1e-5 * effects
+    rows$id %in% rows$id[which(skewed)]
+  }
+  replace(effects, is_ratio, log(pmax(effects[is_ratio], 0)))
+}
+
+analysis_ids <- function(text) {
+  paste0(text("analysisgroup"), ".", text("analysisnumber"))
+}
+
+revman_web_structure <- function(text) {
+  data.frame(
+    is_study = grepl("^[0-9]", text("analysisnumber")),
+    study = text("study"),
+    id = analysis_ids(text),
+    outcome = text("analysisname"),
+    subgroup = text("subgroup"),
+    applicability = toupper(text("applicability")),
+    year = text("studyyear")
+  )
+}
+
+#' RevMan Web's settings, with a row for each analysis
+#' @param grid Grid of its file of overall estimates and settings.
+#' @noRd
+read_settings <- function(grid) {
+  body <- body_under(grid, c("analysisnumber", "effectmeasure"))
+  if (is.null(body)) {
+    fail("The file of RevMan's settings lacks the column of analyses or of their measures.", "file")
+  }
+  text <- column_reader(body)
+  flag <- function(heading) as.logical(toupper(text(heading)))
+  label <- function(heading) sub("^\\[Not identical\\]$", "", text(heading))
+  labels <- c("experimentalgrouplabel", "controlgrouplabel", "graphlabelleft", "graphlabelright")
+  data.frame(
+    id = analysis_ids(text),
+    type = revman_types(text("datatype")),
+    measure = text("effectmeasure"),
+    swapped = flag("swapeventandnonevent"),
+    shows_total = flag("overallestimates"),
+    comparison = text("analysisgroupname"),
+    stats::setNames(lapply(labels, label), plot_labels)
+  )
+}
+
+with_settings <- function(rows, settings) {
+  if (is.null(settings)) {
+    return(rows)
+  }
+  at <- match(rows$id, settings$id)
+  unknown <- unique(rows$id[is.na(at) & rows$is_study])
+  if (length(unknown) > 0) {
+    fail(
+      "The file of RevMan's settings has no analysis {unknown}. Is it of another review?",
+      "file"
+    )
+  }
+  cbind(rows, settings[at, -1])
+}
