@@ -98,6 +98,11 @@ check_no_dots <- function(...) {
   fail("Unknown argument: {.arg {named}}.")
 }
 
+# data.frame() passes `stringsAsFactors` to every method of as.data.frame().
+check_frame_dots <- function(...) {
+  do.call(check_no_dots, list(...)[rlang::names2(list(...)) != "stringsAsFactors"])
+}
+
 # Stops if any of the calling function's arguments `names` was not supplied.
 check_supplied <- function(names, frame = parent.frame()) {
   for (name in names) {

@@ -153,16 +153,3 @@ write_atomically <- function(object, path) {
     "checkpoint"
   )
 }
-
-# Runs `code`, which writes `path`. R reports the cause of a failure in a warning.
-writing <- function(path, code, kind = "file") {
-  problem <- tryCatch(
-    {
-      code
-      NULL
-    },
-    warning = conditionMessage,
-    error = conditionMessage
-  )
-  if (!is.null(problem)) fail(c("Cannot write {.file {path}}.", x = "{problem}"), kind)
-}

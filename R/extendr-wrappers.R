@@ -24,6 +24,7 @@ rs_efficiency <- function(studies, weights, tau2) .Call(wrap__rs_efficiency, stu
 rs_t_critical <- function(alpha, df) .Call(wrap__rs_t_critical, alpha, df)
 rs_fit_groups <- function(studies, sizes, settings) .Call(wrap__rs_fit_groups, studies, sizes, settings)
 rs_fit_leaving_out <- function(studies, sizes, settings) .Call(wrap__rs_fit_leaving_out, studies, sizes, settings)
+rs_fit_leading <- function(studies, sizes, settings) .Call(wrap__rs_fit_leading, studies, sizes, settings)
 rs_cell_keys <- function(cells) .Call(wrap__rs_cell_keys, cells)
 rs_checksum <- function(numbers) .Call(wrap__rs_checksum, numbers)
 rs_advance <- function(plan, cells, tallies, threads, seconds) .Call(wrap__rs_advance, plan, cells, tallies, threads, seconds)

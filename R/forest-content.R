@@ -16,16 +16,20 @@ size_column <- function(columns, name = "ni", group = NULL) {
 
 #' Each arm's size, after its `texts` if there are any
 #' @noRd
-arm_text <- function(columns, heading = NULL, texts = NULL) {
+arm_text <- function(columns, heading = NULL, texts = NULL, summed = NULL) {
   sizes <- if (is.null(columns[["t1i"]])) c("n1i", "n2i") else c("t1i", "t2i")
   arms <- lapply(1:2, function(arm) {
     group <- c("Treatment", "Control")[arm]
     summary <- if (!is.null(texts)) {
-      list(forest_column(paste0("  ", heading), texts[[arm]], NULL, group))
+      list(forest_column(paste0("  ", heading), texts[[arm]], summed[[arm]], group))
     }
     c(summary, list(size_column(columns, sizes[arm], group)))
   })
   unlist(arms, recursive = FALSE)
+}
+
+event_columns <- function(columns, names) {
+  arm_text(columns, "Events", lapply(columns[names], format_plain), columns[names])
 }
 
 # The measure's own columns if the studies have them, and else any sizes.
@@ -63,32 +67,38 @@ spread_over_rows <- function(column, rows, fit, groups) {
 
 #' The columns of a plot, each with a `text` for every row and the `side` of the panel that it is on
 #' @param rows Data frame from `placed_rows()`.
+#' @param heading String: that of the labels, unless the user gave one.
+#' @param left,right Lists of the columns between those labels and the estimates.
 #' @noRd
-forest_columns <- function(fit, entries, rows, arms, digits, show) {
-  number <- effect_formatter(rows, !show$linear, digits)
+forest_columns <- function(fit, rows, options, heading, left, right) {
+  number <- effect_formatter(rows, options$show, options$digits)
+  ends <- if (options$show$linear) rows[c("lower", "upper")] else shown_ends(rows, options$show)
+  estimates <- if (options$show$linear) rows$estimate else options$show$to(as.double(rows$estimate))
   effects <- sub(
     "^NA ",
     "",
-    paste(number(rows$estimate), format_interval(rows$lower, rows$upper, number))
+    paste(number(estimates), format_interval(ends$lower, ends$upper, number))
   )
   effects[is.na(rows$lower)] <- "Not estimable"
-  weight <- ifelse(rows$weight > 0 & rows$weight < 0.05, "<0.1%", sprintf("%.1f%%", rows$weight))
-  data <- if (arms) entries$columns
-  right <- function(heading, text) {
-    list(
-      heading = heading,
-      text = replace(text, is.na(text) | rows$kind == "heading", ""),
-      side = "right"
-    )
-  }
-  c(
-    list(forest_column(entries$heading, gsub("[[:cntrl:]]+", " ", rows$label))),
-    lapply(data, spread_over_rows, rows, fit, entries$table$group),
-    list(
-      right("Weight", weight),
-      right(paste0(effect_heading(fit, show), " [", interval_heading(fit), "]"), effects)
-    )
+  headings <- c(
+    heading,
+    paste0(effect_heading(fit, options$show), " [", interval_heading(fit), "]")
   )
+  headings[seq_along(options$header)] <- options$header
+  right <- lapply(c(right, list(forest_column(headings[2], effects))), function(column) {
+    text <- replace(column$text, is.na(column$text) | rows$kind == "heading", "")
+    replace(column, c("text", "side"), list(text, "right"))
+  })
+  columns <- c(list(forest_column(headings[1], one_line(rows$label))), left, right)
+  if (isFALSE(options$header)) {
+    lapply(columns, replace, c("heading", "group"), list("", NULL))
+  } else {
+    columns
+  }
+}
+
+weight_column <- function(weights) {
+  forest_column("Weight", ifelse(weights > 0 & weights < 0.05, "<0.1%", sprintf("%.1f%%", weights)))
 }
 
 # A measure's code, unless that would name the scale of the analysis above values on another.
@@ -99,21 +109,27 @@ effect_heading <- function(fit, show) {
   if (show$linear && !identical(show$to, identity)) show$unit else fit$measure
 }
 
-# Enough decimals to show the width of a typical study's interval to about two digits.
-effect_formatter <- function(rows, ratio, digits) {
-  widths <- stats::na.omit((rows$upper - rows$lower)[rows$kind == "study"])
-  scale <- if (ratio) 0.5 else stats::median(c(widths[widths > 0], if (all(widths == 0)) 1))
+#' A function that writes effects on the scale shown
+#' @param digits Whole number of decimals; or NULL for enough to show the width of a typical study's
+#'   interval to about two digits.
+#' @noRd
+effect_formatter <- function(rows, show, digits = NULL) {
+  ratio <- is_logarithmic(show)
+  ends <- if (show$linear) rows else shown_ends(rows, show)
+  widths <- (ends$upper - ends$lower)[rows$kind == "study"]
+  widths <- widths[is.finite(widths) & widths > 0]
+  scale <- if (ratio) {
+    0.5
+  } else if (length(widths) > 0) {
+    stats::median(widths)
+  } else {
+    1
+  }
   decimals <- as.integer(digits %||% max(0, ceiling(1.5 - log10(scale))))
   function(x) {
-    if (ratio) {
-      x <- exp(x)
-    }
-    extreme <- abs(x) >= 1e7 | decimals > 7 | (ratio & x < 0.5 * 10^-decimals)
-    sub(
-      "^-(0\\.?0*)$",
-      "\\1",
-      ifelse(extreme %in% TRUE, sprintf("%.2g", x), sprintf("%.*f", decimals, x))
-    )
+    extreme <- abs(x) >= 1e12 | decimals > 15 | (ratio & x < 0.5 * 10^-decimals)
+    text <- ifelse(extreme %in% TRUE, format_ordinary(x, 2), sprintf("%.*f", min(decimals, 15L), x))
+    sub("^-(0\\.?0*)$", "\\1", text)
   }
 }
 
@@ -137,11 +153,23 @@ describe_means <- function(columns) {
 # The lines under the plot, as a list of expressions and strings.
 forest_notes <- function(fit, entries) {
   tested <- if (has_moderators(fit)) "Moderators" else "Subgroup differences"
+  totalled <- !has_subtotals_only(fit)
+  with_p <- function(opening, p) bquote(.(opening) * italic(p) ~ .(ordinary_p(p)))
   c(
-    heterogeneity_line(fit),
-    if (isTRUE(fit[["QMp"]] >= 0)) {
-      bquote(.(paste0(tested, " (df = ", fit$QMdf[1], "): ")) * italic(p) ~ .(p_clause(fit$QMp)))
+    if (totalled) {
+      heterogeneity_line(fit)
+    } else {
+      "The review gives no total; weights are within subgroups."
     },
+    if (
+      totalled &&
+        !has_moderators(fit) &&
+        !is.null(measure_spec(fit$measure)$scale$null) &&
+        !is.na(fit$pval)
+    ) {
+      with_p("Overall effect: ", fit$pval)
+    },
+    if (isTRUE(fit[["QMp"]] >= 0)) with_p(paste0(tested, " (df = ", fit$QMdf[1], "): "), fit$QMp),
     if (has_moderators(fit)) "Open diamonds are the fitted values.",
     if (isTRUE(entries$aggregated) && is_clustered(fit$studies)) {
       paste0(
@@ -155,28 +183,21 @@ forest_notes <- function(fit, entries) {
 }
 
 heterogeneity_line <- function(fit) {
-  interval <- format_interval(fit$tau2.lb, fit$tau2.ub, digits = 3)
-  variance <- if (fit$method == "EE") {
-    ""
-  } else {
-    bquote(tau^2 * .(paste0(" = ", format_number(fit$tau2, 3), " ", interval, "; ")))
+  variance <- function(symbol, name) {
+    figures <- format_ordinary(unlist(fit[paste0(name, c("", ".lb", ".ub"))]))
+    bquote(.(symbol)^2 * .(sprintf(" = %s [%s, %s]; ", figures[1], figures[2], figures[3])))
   }
-  within <- if (is_clustered(fit$studies) && fit$method != "EE") {
-    interval <- format_interval(fit$omega2.lb, fit$omega2.ub, digits = 3)
-    bquote(omega^2 * .(paste0(" = ", format_number(fit$omega2, 3), " ", interval, "; ")))
-  }
-  variance <- if (is.null(within)) variance else bquote(.(variance) * .(within))
-  share <- if (is.na(fit$I2)) "NA" else sprintf("%.0f%%", fit$I2)
+  random <- fit$method != "EE"
   bquote(paste(
     .(if (has_moderators(fit)) "Residual heterogeneity: " else "Heterogeneity: "),
-    .(variance),
+    .(if (random) variance(quote(tau), "tau2") else ""),
+    .(if (random && is_clustered(fit$studies)) variance(quote(omega), "omega2") else ""),
     italic(I)^2,
-    .(paste0(" = ", share, "; ")),
+    .(paste0(" = ", if (is.na(fit$I2)) "NA" else sprintf("%.0f%%", fit$I2), "; ")),
     italic(Q)[.(sub("Q_", "", unname(statistic_name(fit$test, fit$studies))))],
-    .(paste0(" = ", format_number(fit$QE, 3), ", ")),
+    .(paste0(" = ", format_ordinary(fit$QE), ", ")),
     italic(p),
-    " ",
-    .(p_clause(fit$QEp))
+    .(paste0(" ", ordinary_p(fit$QEp)))
   ))
 }
 
@@ -204,7 +225,7 @@ halves_note <- function(fit) {
     if (all(padded | (uninformative(studies) %||% FALSE))) {
       "every study"
     } else {
-      gsub("[[:cntrl:]]+", " ", named)
+      one_line(named)
     },
     if (fit$weighting == "iv" || is_outdated(fit)) "." else ", for display only."
   )

@@ -3,14 +3,33 @@
 # Beyond this many effects, a fit with clusters is shown a cluster a row.
 most_listed_effects <- 60
 
-#' @param aggregate Logical or NULL: whether each cluster gets one row.
+#' @param options List from `plot_options()`.
 #' @return List: the `heading` of the labels; a `table` with each entry's `label`, `yi`, `vi`,
-#'   `weight`, `fitted` value and `group`; and the `columns` of their data.
+#'   `weight`, `fitted` value, `group` and `rank`; and the `columns` of their data.
 #' @noRd
-forest_entries <- function(fit, aggregate = NULL) {
-  if (isTRUE(aggregate) && is.null(fit$studies[["cluster"]])) {
+forest_entries <- function(fit, options) {
+  studies <- (fit[["members"]] %||% fit)$studies
+  if (isTRUE(options$aggregate) && is.null(studies[["cluster"]])) {
     fail("{.arg aggregate} needs a fit with {.arg cluster}.")
   }
+  entries <- study_entries(fit, options$arms)
+  if (options$aggregate %||% (is_clustered(studies) && fit$k > most_listed_effects)) {
+    entries <- cluster_entries(entries$table, studies)
+  }
+  own <- function(name) {
+    rows_of(list(for_studies(options[[name]], name, fit, studies)), entries$first)[[1]]
+  }
+  if (!is.null(options$slab)) {
+    entries$table$label <- one_line(own("slab"))
+  }
+  entries$table$rank <- entry_ranks(options$order, entries$table, function() own("order"))
+  if (!is.null(options$ilab)) {
+    entries$columns <- c(Map(extra_column, names(options$ilab), own("ilab")), entries$columns)
+  }
+  entries
+}
+
+study_entries <- function(fit, arms = NULL) {
   members <- fit[["members"]] %||% fit
   studies <- members$studies
   table <- data.frame(
@@ -22,10 +41,48 @@ forest_entries <- function(fit, aggregate = NULL) {
     fitted = if (has_moderators(fit)) unname(stats::fitted(fit)) else NA_real_,
     group = members[["groups"]] %||% 1L
   )
-  if (aggregate %||% (is_clustered(studies) && fit$k > most_listed_effects)) {
-    return(cluster_entries(table, studies))
+  columns <- if (!isFALSE(arms)) {
+    with_arm_names(data_columns(studies), arms %||% recorded_labels(studies, 1:2))
   }
-  list(heading = "Study", table = table, columns = data_columns(studies))
+  list(heading = "Study", table = table, columns = columns, first = seq_len(nrow(table)))
+}
+
+#' @param values Function that gives the user's own values for the entries.
+#' @noRd
+entry_ranks <- function(order, table, values) {
+  if (!rlang::is_string(order)) {
+    return(if (is.null(order)) seq_len(nrow(table)) else xtfrm(values()))
+  }
+  fitted <- replace(table$fitted, is.na(table$fitted), 0)
+  keys <- with(table, list(obs = yi, yi = yi, prec = vi, vi = vi, weight = -weight))
+  keys <- c(keys, list(fit = fitted, resid = table$yi - fitted))
+  keys[[check_choice(order, names(keys), "order")]]
+}
+
+extra_column <- function(heading, values) {
+  text <- if (is.numeric(values)) {
+    format(values, digits = 4, trim = TRUE, scientific = 8)
+  } else {
+    values
+  }
+  forest_column(heading, replace(shorten(one_line(text), 30), is.na(values), ""))
+}
+
+# Two of the labels that RevMan's own plot has, or NULL.
+recorded_labels <- function(studies, which) {
+  labels <- unname(studies[["plot_labels"]][plot_labels[which]])
+  if (length(labels) == 2 && !anyNA(labels)) one_line(labels)
+}
+
+with_arm_names <- function(columns, names) {
+  lapply(columns, function(column) {
+    arm <- match(column$group, c("Treatment", "Control"))
+    if (length(arm) == 1 && !is.null(names)) {
+      replace(column, c("group", "arm"), list(shorten(names[arm], 32), arm))
+    } else {
+      column
+    }
+  })
 }
 
 # Each cluster's weighted mean in each subgroup, with the variance that rho gives it.
@@ -54,6 +111,7 @@ cluster_entries <- function(table, studies) {
       group = table$group[first]
     ),
     columns = list(forest_column("Effects", format_plain(tabulate(entry)), tabulate(entry))),
+    first = first,
     aggregated = TRUE
   )
 }

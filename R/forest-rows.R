@@ -4,13 +4,14 @@
 #' @param table Data frame from `forest_entries()`.
 #' @noRd
 forest_rows <- function(fit, table) {
-  margin <- stats::qnorm(miss_rate(fit$level) / 2, lower.tail = FALSE) * sqrt(table$vi)
+  margin <- study_margin(fit, table$vi)
   rows <- with(
     table,
     new_rows("study", label, yi, yi - margin, yi + margin, weight, seq_along(yi), fitted = fitted)
   )
+  rows <- rows[order(table$rank), ]
   if (!is.null(fit[["subgroups"]])) {
-    rows <- subgroup_rows(fit, rows, table$group)
+    rows <- subgroup_rows(fit, rows, table$group[order(table$rank)])
   }
   rows <- rbind(rows, summary_rows(fit))
   rows$row <- cumsum(rows$step)
@@ -37,6 +38,9 @@ new_rows <- function(
 subgroup_rows <- function(fit, studies, groups) {
   blocks <- lapply(seq_len(nrow(fit$subgroups)), function(group) {
     own <- studies[groups == group, ]
+    if (has_subtotals_only(fit)) {
+      own$weight <- 100 * own$weight / sum(own$weight)
+    }
     result <- fit$subgroups[group, ]
     rbind(
       new_rows("heading", valid_text(result$subgroup), step = if (group == 1) 1 else 1.5),
@@ -55,28 +59,36 @@ subgroup_rows <- function(fit, studies, groups) {
   do.call(rbind, blocks)
 }
 
+has_subtotals_only <- function(fit) {
+  isTRUE(fit$studies[["untotalled"]]) && !is.null(fit[["subgroups"]])
+}
+
 summary_rows <- function(fit) {
-  if (has_moderators(fit)) {
+  if (has_moderators(fit) || has_subtotals_only(fit)) {
     return(NULL)
   }
   overall <- overall_table(fit, fit$level)
   rbind(
     new_rows("overall", "Overall", fit$beta, overall$ci.lb, overall$ci.ub, 100, step = 1.5),
-    if (fit$method != "EE") {
+    if (!is.na(overall$pi.lb)) {
       new_rows("prediction", "Prediction interval", NA, overall$pi.lb, overall$pi.ub)
     }
   )
 }
 
-# The rows where they are drawn: transformed, unless the axis is logarithmic.
+# The rows where they are drawn: transformed, unless only the axis is.
 placed_rows <- function(rows, show) {
   if (!show$linear) {
     return(rows)
   }
-  ends <- lapply(rows[c("lower", "upper")], show$to)
   rows[c("estimate", "fitted")] <- lapply(rows[c("estimate", "fitted")], function(x) {
     show$to(as.double(x))
   })
-  rows[c("lower", "upper")] <- list(pmin(ends$lower, ends$upper), pmax(ends$lower, ends$upper))
-  rows
+  replace(rows, c("lower", "upper"), shown_ends(rows, show))
+}
+
+# A decreasing function turns each interval round.
+shown_ends <- function(rows, show) {
+  ends <- lapply(rows[c("lower", "upper")], function(x) show$to(as.double(x)))
+  list(lower = do.call(pmin, ends), upper = do.call(pmax, ends))
 }

@@ -23,6 +23,28 @@ format_interval <- function(lower, upper, format = format_number, ...) {
   paste0("[", format(lower, ...), ", ", format(upper, ...), "]")
 }
 
+# As a journal prints it: with an exponent only where the zeros would be too many to count.
+format_ordinary <- function(x, digits = 3) {
+  size <- abs(signif(x, digits))
+  decimals <- as.integer(pmax(0, pmin(digits - 1 - floor(log10(size)), 20), na.rm = TRUE))
+  text <- ifelse(
+    size >= 1e-8 & size < 1e12,
+    sprintf("%.*f", decimals, x),
+    sprintf("%.*g", digits, x)
+  )
+  replace(text, is.na(x), "NA")
+}
+
+# "= 0.012" or "< 0.0001".
+ordinary_p <- function(p) {
+  shown <- sprintf("%.*f", 2L + (p < 0.1 & !is.na(p)) + (p < 0.001 & !is.na(p)), p)
+  ifelse(p < 1e-4 & !is.na(p), "< 0.0001", paste("=", shown))
+}
+
+one_line <- function(text) {
+  gsub("[[:cntrl:]]+", " ", valid_text(text))
+}
+
 # As the user would have typed it.
 format_plain <- function(x, digits = 10) {
   sprintf("%.*g", digits, x)

@@ -51,8 +51,13 @@ refit_without_each <- function(fit, model, threads = NULL, ...) {
   from_rust(rs_fit_leaving_out(studies, as.double(units$sizes), settings))
 }
 
+# The limit on the fits times their effects.
+most_refitted <- function(fit) {
+  if (is_clustered(fit$studies)) 5e7 else 2e4^2
+}
+
 check_clusters_to_leave <- function(fit) {
-  if (fit$clusters < 3 || fit$clusters * as.double(fit$k) > 5e7) {
+  if (fit$clusters < 3 || fit$clusters * as.double(fit$k) > most_refitted(fit)) {
     fail(paste(
       "{.arg fit} must have at least 3 clusters, and at most 50,000,000 clusters times effects;",
       "it has {fit$k} effects in {fit$clusters}."

@@ -90,9 +90,7 @@ tables_family <- c(
     padded = function(columns, weighting) {
       with(columns, ai == 0 | ci == 0 | ai == n1i | ci == n2i)
     },
-    forest = function(columns) {
-      arm_text(columns, "Events", lapply(columns[c("ai", "ci")], format_plain))
-    },
+    forest = function(columns) event_columns(columns, c("ai", "ci")),
     parameters = "risk_c",
     cell_rules = function(cell) risk_rules(cell),
     population = function(fit, stand_in) {

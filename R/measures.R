@@ -121,7 +121,7 @@ measures <- list(
     },
     padded = function(columns, weighting) columns$xi == 0 | columns$xi == columns$ni,
     forest = function(columns) {
-      list(forest_column("Events", format_plain(columns$xi)), size_column(columns))
+      list(forest_column("Events", format_plain(columns$xi), columns$xi), size_column(columns))
     },
     assumption = function(stand_in) "binomial counts"
   ),
@@ -136,9 +136,7 @@ measures <- list(
     headings = c("logirr", "lnirr"),
     uninformative = function(columns) columns$x1i + columns$x2i == 0,
     padded = function(columns, weighting) columns$x1i == 0 | columns$x2i == 0,
-    forest = function(columns) {
-      arm_text(columns, "Events", lapply(columns[c("x1i", "x2i")], format_plain))
-    },
+    forest = function(columns) event_columns(columns, c("x1i", "x2i")),
     parameters = "risk_c",
     cell_rules = function(cell) {
       c("risk_c must be a rate from 1e-20 to 1e20" = all_within(cell$risk_c, 1e-20, 1e20))

@@ -5,17 +5,32 @@
 #' @param show List from `shown_scale()`.
 #' @noRd
 effect_axis <- function(limits, show, xlim = NULL) {
-  ratio <- !show$linear
-  if (ratio && any(xlim <= 0)) {
-    fail("{.arg xlim} must be positive for ratios.")
+  ratio <- is_logarithmic(show)
+  limits <- if (is.null(xlim)) limits else drawn_at(xlim, "xlim", show)
+  at <- if (ratio) log(ratio_ticks(limits / log(10))) else pretty(limits, 6)
+  at <- at[abs(at - mean(limits)) <= diff(limits) * (0.5 + 1e-9)]
+  ticks <- if (show$linear) at else show$to(at)
+  list(limits = limits, at = at, labels = tick_labels(ticks, if (show$linear || ratio) 10 else 2))
+}
+
+is_logarithmic <- function(show) {
+  !show$linear && identical(show$to, exp)
+}
+
+tick_labels <- function(ticks, digits) {
+  plain <- sub("(\\.\\d*?)0+$", "\\1", format_ordinary(ticks, digits), perl = TRUE)
+  ifelse(nchar(plain) > 12, format_plain(ticks, digits), sub("\\.$", "", plain))
+}
+
+# Where the user's values are drawn.
+drawn_at <- function(values, arg, show) {
+  if (!is_logarithmic(show) || isTRUE(show$as_analysed)) {
+    return(values)
   }
-  if (!is.null(xlim)) {
-    limits <- if (ratio) log(xlim) else xlim
+  if (any(values <= 0)) {
+    fail("{.arg {arg}} must be positive for ratios.")
   }
-  ticks <- if (ratio) ratio_ticks(limits / log(10)) else pretty(limits, 6)
-  at <- if (ratio) log(ticks) else ticks
-  inside <- abs(at - mean(limits)) <= diff(limits) * (0.5 + 1e-9)
-  list(limits = limits, at = at[inside], labels = format_plain(ticks[inside]))
+  log(values)
 }
 
 ratio_ticks <- function(decades) {
@@ -36,6 +51,16 @@ place_on <- function(show, effects) {
 null_place <- function(show) {
   place <- if (!is.null(show$null)) place_on(show, show$null)
   if (isTRUE(is.finite(place))) place
+}
+
+# The user's reference line, else that. For a ratio, 0 is metafor's way of saying 1.
+reference_place <- function(refline, show) {
+  if (is.null(refline)) {
+    return(null_place(show))
+  }
+  if (!is.na(refline)) {
+    if (refline == 0) 0 else drawn_at(refline, "refline", show)
+  }
 }
 
 padded_range <- function(values, margin = 0.03) {

@@ -1,13 +1,14 @@
 #' Plot a fit
 #'
 #' Effects are shown on the measure's natural scale, or on that of `transf`. With metafor loaded,
-#' `forest(fit)` and `funnel(fit)` draw the same. For labels beyond Western European letters, save
-#' with [grDevices::cairo_pdf()] rather than `pdf()`.
+#' `forest(fit)` and `funnel(fit)` draw the same. The text is sized to the device; [save_plot()]
+#' sizes a file to the plot instead.
 #'
 #' * `"forest"`: each study's data, weight, effect and interval, the overall effect as a diamond,
 #'   the prediction interval, and the heterogeneity. Subgroups get a heading and a diamond each, and
-#'   moderators give each study its fitted value. The text is sized to the device, so give a long
-#'   review a tall one: about 2 inches plus 0.2 for each row.
+#'   moderators give each study its fitted value. A RevMan file supplies the arms' names and the
+#'   "Favours" labels; where it shows no total of its subgroups, neither does the plot.
+#' * `"cumulative"`: the overall effect as each study is added. See [cumulative()].
 #' * `"pvalue"`: the p-value of Q against the null value of \eqn{\tau^2}, for normal effects. An
 #'   interval for \eqn{\tau^2} is where the curve lies between \eqn{\alpha/2} and
 #'   \eqn{1 - \alpha/2}. With size weights the curve is that of \eqn{Q_{SW}}, and if the fit has
@@ -20,22 +21,41 @@
 #' * `"influence"`: each study's standardized residual, hat value and Cook's distance, and
 #'   \eqn{\tau^2} without it. See [rma_sw_diagnostics].
 #'
-#' @param x An [rma_sw()] fit; for a forest or an influence plot, of at most 1,000 studies.
+#' `slab`, `order` and `ilab` are looked up in the fit's data. Each has a value for every row of
+#' those data, or for every study of the fit; with one row a cluster, a cluster has its first.
+#'
+#' @param x An [rma_sw()] fit. A plot with a row for each study is limited to 1,000 of them.
 #' @param type String: the kind of plot.
 #' @param xlim Numeric vector of two: the limits of the axis, on the scale shown. In a forest plot,
 #'   intervals that go beyond them end in an arrow.
 #' @param xlab,main Strings: the title of the axis, and of the plot.
-#' @param arms Logical: whether a forest plot shows the studies' data.
+#' @param arms Logical: whether a forest plot shows the studies' data. Or a character vector of two:
+#'   the names of the treatment and the control arm.
 #' @param digits Whole number of decimals for its effects, or `NULL` to choose them from the data.
 #' @inheritParams rma_sw_methods
 #' @param mod String: the variable on a bubble plot's axis. The default is the first.
-#' @param aggregate Logical: whether a forest plot gives each of the [clusters] one row, its weighted
-#'   mean. The default is to do so for more than 60 effects.
+#' @param aggregate Logical: whether a forest plot gives each of the [clusters] one row, its
+#'   weighted mean. The default is to do so for more than 60 effects.
+#' @param slab Vector: the studies' labels.
+#' @param order Vector by which the studies are sorted, such as `year`. Or a string: `"obs"` for
+#'   their effects, `"prec"` for their variances, `"weight"` for the heaviest first, `"fit"` or
+#'   `"resid"`.
+#' @param ilab Vector, matrix or data frame: further columns. `ilab.lab` is a character vector of
+#'   their headings, which are otherwise their names.
+#' @param ilab.lab See `ilab`.
+#' @param header Character vector: the heading of the labels, and perhaps that of the effects. Or
+#'   logical: whether there are headings.
+#' @param atransf Function that gives the labels of the axis and the figures, while the effects are
+#'   drawn as analysed. As in metafor, `xlim` and `refline` are then on the scale of the analysis.
+#' @param refline Number: where the reference line is, on the scale shown; or `NA` for none.
+#' @param favours Character vector of two: whom the effects left and right of that line favour. Or
+#'   `FALSE` for no such labels.
+#' @param cex Number: the size of the text, in place of the largest that fits.
 #' @param ... Must be empty. An argument that the kind of plot does not use is an error too.
 #' @return A data frame of what was drawn, on the scale of the analysis, invisibly.
 #' @examples
 #' fit <- rma_sw(normand1999)
-#' plot(fit, xlab = "Difference in length of stay (days)")
+#' plot(fit, order = "obs", arms = c("Specialist", "Routine"), favours = c("specialist", "routine"))
 #' plot(fit, "pvalue")
 #' plot(fit, "funnel")
 #' plot(update(fit, mods = ~m2i), "bubble")
@@ -52,41 +72,69 @@ plot.rma_sw <- function(
   transf = NULL,
   targs = NULL,
   mod = NULL,
-  aggregate = NULL
+  aggregate = NULL,
+  slab = NULL,
+  order = NULL,
+  ilab = NULL,
+  ilab.lab = NULL,
+  header = TRUE,
+  atransf = NULL,
+  refline = NULL,
+  favours = NULL,
+  cex = NULL
 ) {
-  check_no_dots(...)
-  fit <- current_fit(x, "x")
-  kinds <- plot_kinds()
-  kind <- kinds[[check_choice(type, names(kinds), "type")]]
-  options <- list(
-    xlim = check_limits(xlim),
-    xlab = check_title(xlab, "xlab"),
-    arms = if (!check_flag(arms, "arms")) FALSE,
-    digits = if (!is.null(digits)) check_number(digits, "digits", 0, 15, whole = TRUE),
-    transf = check_transf(transf, targs),
-    mod = if (!is.null(mod)) check_string(mod, "mod"),
-    aggregate = if (!is.null(aggregate)) check_flag(aggregate, "aggregate")
-  )
-  unused <- setdiff(names(options)[lengths(options) > 0], kind$takes)
-  if (length(unused) > 0) {
-    fail("The {.val {type}} plot does not take {.arg {unused}}.")
+  figure <- requested_figure(environment())
+  if (!is.null(figure$rows) && nrow(figure$rows) > 1000 + sum(figure$rows$kind != "study")) {
+    fail("This plot is limited to 1,000 studies. {.fn save_plot} gives a forest plot pages.")
   }
-  options[c("main", "arms", "show")] <- list(
-    check_title(main, "main"),
-    arms,
-    shown_scale(fit, options$transf)
-  )
-  invisible(kind$draw(fit, options))
+  invisible(figure$draw())
+}
+
+#' The figure that the arguments of `plot.rma_sw()` in `frame` ask for
+#' @return List: `draw()`, which returns what it drew, and `size()`, in inches. A figure with `rows`
+#'   takes in both the positions of those to show.
+#' @noRd
+requested_figure <- function(frame) {
+  eval(quote(check_no_dots(...)), frame)
+  fit <- current_fit(frame$x, "x")
+  kinds <- plot_kinds()
+  kind <- kinds[[check_choice(frame$type, names(kinds), "type")]]
+  options <- plot_options(fit, frame)
+  unused <- setdiff(names(options)[lengths(options) > 0], c("main", kind$takes))
+  if (length(unused) > 0) {
+    fail("The {.val {frame$type}} plot does not take {.arg {unused}}.")
+  }
+  options$show <- plot_scale(fit, options, frame$targs)
+  kind$figure(fit, options)
 }
 
 plot_kinds <- function() {
+  panel <- function(draw) {
+    function(fit, options) list(draw = function() draw(fit, options), size = function() c(6.5, 4.8))
+  }
   axis <- c("xlim", "xlab")
+  listed <- c(
+    axis,
+    "transf",
+    "atransf",
+    "digits",
+    "slab",
+    "order",
+    "header",
+    "refline",
+    "favours",
+    "cex"
+  )
   list(
-    forest = list(draw = plot_forest, takes = c(axis, "transf", "arms", "digits", "aggregate")),
-    pvalue = list(draw = plot_p_values, takes = axis),
-    funnel = list(draw = plot_funnel, takes = c(axis, "transf")),
-    bubble = list(draw = plot_bubbles, takes = c(axis, "transf", "mod")),
-    influence = list(draw = plot_influence)
+    forest = list(
+      figure = forest_figure,
+      takes = c(listed, "arms", "aggregate", "ilab", "ilab.lab")
+    ),
+    pvalue = list(figure = panel(plot_p_values), takes = axis),
+    funnel = list(figure = panel(plot_funnel), takes = c(axis, "transf")),
+    bubble = list(figure = panel(plot_bubbles), takes = c(axis, "transf", "mod")),
+    influence = list(figure = influence_figure),
+    cumulative = list(figure = cumulative_figure, takes = listed)
   )
 }
 
@@ -95,20 +143,9 @@ forest_method <- function(x, ...) {
   plot.rma_sw(x, "forest", ...)
 }
 
-check_title <- function(title, arg) {
-  if (is.null(title) || is.language(title)) title else valid_text(check_string(title, arg))
-}
-
 #' @rawNamespace S3method(metafor::funnel, rma_sw, funnel_method)
 funnel_method <- function(x, ...) {
   plot.rma_sw(x, "funnel", ...)
-}
-
-check_limits <- function(xlim) {
-  if (!is.null(xlim) && (length(check_numbers(xlim, "xlim")) != 2 || xlim[1] >= xlim[2])) {
-    fail("{.arg xlim} must be two increasing numbers.")
-  }
-  xlim
 }
 
 #' Starts a plot with room for the user's title, and for `lines` of text under it

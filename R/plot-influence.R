@@ -1,5 +1,13 @@
 # Each study's residual, leverage and influence, in panels that share the studies' rows.
 
+influence_figure <- function(fit, options) {
+  rows <- length(independent_units(fit)$labels) + if (is.null(options$main)) 4 else 6
+  list(
+    draw = function() plot_influence(fit, options),
+    size = function() c(8.5, rows * row_inches(0.9) + 2 * page_margin)
+  )
+}
+
 plot_influence <- function(fit, options) {
   labels <- independent_units(fit)$labels
   count <- length(labels)
@@ -15,12 +23,11 @@ plot_influence <- function(fit, options) {
   )
   figures$omega2 <- if (is_clustered(fit$studies)) without$within$omega2
   panels <- influence_panels(fit)
-  old <- graphics::par(mai = rep(min(0.12, graphics::par("fin") / 10), 4), xpd = NA)
+  old <- open_page()
   on.exit(graphics::par(old))
-  graphics::plot.new()
   heading <- if (is_clustered(fit$studies)) "Cluster" else "Study"
   page <- forest_page(
-    list(forest_column(heading, gsub("[[:cntrl:]]+", " ", labels))),
+    list(forest_column(heading, one_line(labels))),
     FALSE,
     if (is.null(options$main)) -1.2 else -2.9,
     count + 2.5,
@@ -83,7 +90,7 @@ draw_influence_panel <- function(page, values, panel) {
   place <- function(x) page$panel[1] + diff(page$panel) * (x - limits[1]) / diff(limits)
   rows <- seq_along(values)
   foot <- length(values) + 0.8
-  draw_axis(page, axis, place, foot, "", panel$from)
+  draw_axis(page, axis, place, foot, panel$from)
   graphics::text(mean(page$panel), 0.02, panel$title, adj = c(0.5, 0), cex = page$cex)
   for (limit in panel$ordinary[panel$ordinary > limits[1] & panel$ordinary < limits[2]]) {
     graphics::segments(place(limit), 0.4, place(limit), foot, lty = 3, col = "grey45")

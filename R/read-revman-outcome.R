@@ -120,25 +120,27 @@ mixed_effects <- function(columns, measure, values, alone) {
 }
 
 # The measure and the direction that give most of the estimates, among those that the file allows.
+# If none gives any, as for Peto's odds ratio, their signs still show the direction.
 raw_setting <- function(columns, estimates, setting) {
   codes <- measures_of(names(columns))
+  stated <- setting$measure %in% codes
   directions <- if (is.null(columns[["ai"]])) FALSE else setdiff(c(FALSE, TRUE), !setting$swapped)
   options <- expand.grid(
-    measure = if (setting$measure %in% codes) setting$measure else codes,
+    measure = if (stated) setting$measure else codes,
     swapped = directions,
     stringsAsFactors = FALSE
   )
-  scores <- if (nrow(options) > 1) {
-    mapply(estimates_given, options$measure, options$swapped, MoreArgs = list(columns, estimates))
-  }
-  best <- which.max(c(scores, -Inf))
-  c(
-    options[best, ],
-    assumed = !setting$measure %in% codes && max(scores) < 1 && any(is_filled(columns$n1i))
+  counts <- mapply(
+    estimates_given,
+    options$measure,
+    options$swapped,
+    MoreArgs = list(columns, estimates)
   )
+  best <- order(-counts["given", ], match(options$measure, codes), counts["opposed", ])[1]
+  c(options[best, ], assumed = !stated && max(counts["given", ]) == 0)
 }
 
-# How many estimates the columns give. Signs break a tie, since Peto's odds ratio is not among ours.
+# How many of the estimates the columns give, and how many have the opposite sign.
 estimates_given <- function(measure, swapped, columns, estimates) {
   ratio <- is_ratio_measure(measure)
   shown <- if (ratio) log(replace(estimates, estimates <= 0, NA)) else estimates
@@ -146,8 +148,7 @@ estimates_given <- function(measure, swapped, columns, estimates) {
   studies <- c(if (swapped) swap_events(columns) else columns, list(yi = shown, vi = slack * 0))
   found <- from_rust(rs_agreement(c(studies, measure = measure), slack, slack))
   usable <- is_filled(estimates) & stats::complete.cases(columns)
-  sum(found$effect[usable]) -
-    if (ratio) 0.5 * sum(found$opposed[usable]) / max(sum(usable), 1) else 0.25
+  c(given = sum(found$effect[usable]), opposed = sum(found$opposed[usable]))
 }
 
 # Our code for each measure that RevMan names or spells out; "" for any other.

@@ -119,8 +119,7 @@ read_any <- function(file, options) {
   }
   if (is.null(start) || is_package(file, start)) {
     refuse_options(options[c("columns", "sheet")], "a data package")
-    scratch <- tempfile()
-    dir.create(scratch)
+    scratch <- scratch_folder()
     on.exit(unlink(scratch, recursive = TRUE))
     file <- package_rows(file, scratch)
   }

@@ -17,6 +17,7 @@
 #' @param digits Whole number: the significant digits to print.
 #' @param complete,use.fallback Logical, as in the generics. A fit has no aliased coefficient and
 #'   knows its size, so either value gives the same.
+#' @param row.names,optional As for [as.data.frame()].
 #' @param ... Must be empty: an argument that a method does not know is an error.
 #' @return
 #' * `coef()`, `vcov()`, `nobs()`, `df.residual()`: the overall effect or the coefficients, their
@@ -25,6 +26,8 @@
 #' * `confint()`: a list of two matrices, `fixed` for the coefficients and `random` as for
 #'   [tau2_est()].
 #' * `weights()`: each study's weight, in percent; or the diagonal matrix of the weights.
+#' * `as.data.frame()`: a row for each `study`, with its effect `yi`, variance `vi`, limits `ci.lb`
+#'   and `ci.ub`, and `weight` in percent; and any `subgroup` and `cluster`.
 #' * `tidy()` and `glance()`: data frames with broom's names.
 #' * `summary()`: the fit with `weightings`, a table of the same analysis under each weighting. It
 #'   prints that, and every test and estimator, too; with [clusters], the sensitivity to `rho`.
@@ -118,6 +121,36 @@ confint.rma_sw <- function(
     intervals$random <- NULL
   }
   intervals
+}
+
+#' @rdname rma_sw_methods
+#' @export
+as.data.frame.rma_sw <- function(
+  x,
+  row.names = NULL,
+  optional = FALSE,
+  ...,
+  transf = NULL,
+  targs = NULL
+) {
+  check_frame_dots(...)
+  fit <- current_fit(x, "x")
+  margin <- study_margin(fit, fit$vi)
+  shown <- list2DF(list(pred = fit$yi, ci.lb = fit$yi - margin, ci.ub = fit$yi + margin))
+  shown <- transformed(shown, check_transf(transf, targs))
+  columns <- c(
+    list(study = fit$slab, yi = shown$pred),
+    if (is.null(transf)) list(vi = fit$vi),
+    shown[c("ci.lb", "ci.ub")],
+    list(weight = unname(weights(fit))),
+    fit$studies[intersect(c("subgroup", "cluster"), names(fit$studies))]
+  )
+  as.data.frame(columns, row.names, optional, ...)
+}
+
+# Half the width of a study's own interval.
+study_margin <- function(fit, variances) {
+  stats::qnorm(miss_rate(fit$level) / 2, lower.tail = FALSE) * sqrt(variances)
 }
 
 #' @importFrom generics tidy

@@ -47,7 +47,8 @@
 #' * `tests`: every test for this measure, with `method`, `statistic`, `p.value` and `problem`.
 #' * `estimators`: every estimator, with `method`, `tau2`, `se.tau2` and `problem`.
 #' * `omitted`: the studies left out, with `row`, `study` and `reason`.
-#' * `measure`, `weighting`, `method`, `inference` (the argument `test`), `level` and `call`.
+#' * `measure`, `weighting`, `method`, `inference` (the argument `test`), `level` and `call`;
+#'   and the columns of the `data`, of `size` rows, in which plots look up their arguments.
 #' * Without `mods`, `pi.lb` and `pi.ub`: the prediction interval.
 #' * With `mods`, `vb`: the covariance; `QM`, `QMdf`, `QMp`: the test of moderators; and `R2`.
 #' * With `subgroup`, `subgroups`: a row for each, as from [rma_sw_by()]; and `QM`, `QMdf`, `QMp`:
@@ -55,7 +56,8 @@
 #' * With `cluster`, the fields listed under [clusters].
 #'
 #' `problem` is `NA`, or the reason why that method cannot run on these data.
-#' @seealso [rma_sw_methods], [plot.rma_sw()], [leave_one_out()], [small_study_test()],
+#' @seealso [rma_sw_methods], [plot.rma_sw()], [write_report()], [leave_one_out()],
+#'   [small_study_test()],
 #'   [simulate_like()], [as_rma()], [rma_sw_by()], and [study_data] for the forms of input.
 #' @examples
 #' fit <- rma_sw(normand1999)
@@ -111,6 +113,9 @@ rma_sw <- function(
   fit <- new_fit(studies, model)
   subgroups <- if (grouped) subgroup_fields(input, studies, chosen, model)
   format <- if (model$inference == "robust" || !is.null(studies[["cluster"]])) 3L else 2L
+  # Plots look up the user's other columns.
+  data <- input$data[vapply(input$data, NROW, 0) == input$size]
+  fit[c("data", "size")] <- list(data, input$size)
   structure(c(fit, subgroups, list(call = match.call(), format = format)), class = "rma_sw")
 }
 

@@ -196,8 +196,7 @@ as.data.frame.qsw_simulation <- function(
   ...,
   what = "tests"
 ) {
-  # data.frame() passes `stringsAsFactors` to every method.
-  do.call(check_no_dots, list(...)[rlang::names2(list(...)) != "stringsAsFactors"])
+  check_frame_dots(...)
   what <- check_choice(
     what,
     intersect(c("tests", "estimators", "coverage", "effects", "weightings"), names(x)),

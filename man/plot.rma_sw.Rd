@@ -16,11 +16,20 @@
   transf = NULL,
   targs = NULL,
   mod = NULL,
-  aggregate = NULL
+  aggregate = NULL,
+  slab = NULL,
+  order = NULL,
+  ilab = NULL,
+  ilab.lab = NULL,
+  header = TRUE,
+  atransf = NULL,
+  refline = NULL,
+  favours = NULL,
+  cex = NULL
 )
 }
 \arguments{
-\item{x}{An \code{\link[=rma_sw]{rma_sw()}} fit; for a forest or an influence plot, of at most 1,000 studies.}
+\item{x}{An \code{\link[=rma_sw]{rma_sw()}} fit. A plot with a row for each study is limited to 1,000 of them.}
 
 \item{type}{String: the kind of plot.}
 
@@ -29,7 +38,8 @@ intervals that go beyond them end in an arrow.}
 
 \item{xlab, main}{Strings: the title of the axis, and of the plot.}
 
-\item{arms}{Logical: whether a forest plot shows the studies' data.}
+\item{arms}{Logical: whether a forest plot shows the studies' data. Or a character vector of two:
+the names of the treatment and the control arm.}
 
 \item{digits}{Whole number of decimals for its effects, or \code{NULL} to choose them from the data.}
 
@@ -42,23 +52,48 @@ printout shows them so, in place of the measure's natural scale.}
 
 \item{mod}{String: the variable on a bubble plot's axis. The default is the first.}
 
-\item{aggregate}{Logical: whether a forest plot gives each of the \link{clusters} one row, its weighted
-mean. The default is to do so for more than 60 effects.}
+\item{aggregate}{Logical: whether a forest plot gives each of the \link{clusters} one row, its
+weighted mean. The default is to do so for more than 60 effects.}
+
+\item{slab}{Vector: the studies' labels.}
+
+\item{order}{Vector by which the studies are sorted, such as \code{year}. Or a string: \code{"obs"} for
+their effects, \code{"prec"} for their variances, \code{"weight"} for the heaviest first, \code{"fit"} or
+\code{"resid"}.}
+
+\item{ilab}{Vector, matrix or data frame: further columns. \code{ilab.lab} is a character vector of
+their headings, which are otherwise their names.}
+
+\item{ilab.lab}{See \code{ilab}.}
+
+\item{header}{Character vector: the heading of the labels, and perhaps that of the effects. Or
+logical: whether there are headings.}
+
+\item{atransf}{Function that gives the labels of the axis and the figures, while the effects are
+drawn as analysed. As in metafor, \code{xlim} and \code{refline} are then on the scale of the analysis.}
+
+\item{refline}{Number: where the reference line is, on the scale shown; or \code{NA} for none.}
+
+\item{favours}{Character vector of two: whom the effects left and right of that line favour. Or
+\code{FALSE} for no such labels.}
+
+\item{cex}{Number: the size of the text, in place of the largest that fits.}
 }
 \value{
 A data frame of what was drawn, on the scale of the analysis, invisibly.
 }
 \description{
 Effects are shown on the measure's natural scale, or on that of \code{transf}. With metafor loaded,
-\code{forest(fit)} and \code{funnel(fit)} draw the same. For labels beyond Western European letters, save
-with \code{\link[grDevices:cairo]{grDevices::cairo_pdf()}} rather than \code{pdf()}.
+\code{forest(fit)} and \code{funnel(fit)} draw the same. The text is sized to the device; \code{\link[=save_plot]{save_plot()}}
+sizes a file to the plot instead.
 }
 \details{
 \itemize{
 \item \code{"forest"}: each study's data, weight, effect and interval, the overall effect as a diamond,
 the prediction interval, and the heterogeneity. Subgroups get a heading and a diamond each, and
-moderators give each study its fitted value. The text is sized to the device, so give a long
-review a tall one: about 2 inches plus 0.2 for each row.
+moderators give each study its fitted value. A RevMan file supplies the arms' names and the
+"Favours" labels; where it shows no total of its subgroups, neither does the plot.
+\item \code{"cumulative"}: the overall effect as each study is added. See \code{\link[=cumulative]{cumulative()}}.
 \item \code{"pvalue"}: the p-value of Q against the null value of \eqn{\tau^2}, for normal effects. An
 interval for \eqn{\tau^2} is where the curve lies between \eqn{\alpha/2} and
 \eqn{1 - \alpha/2}. With size weights the curve is that of \eqn{Q_{SW}}, and if the fit has
@@ -71,10 +106,13 @@ level.
 \item \code{"influence"}: each study's standardized residual, hat value and Cook's distance, and
 \eqn{\tau^2} without it. See \link{rma_sw_diagnostics}.
 }
+
+\code{slab}, \code{order} and \code{ilab} are looked up in the fit's data. Each has a value for every row of
+those data, or for every study of the fit; with one row a cluster, a cluster has its first.
 }
 \examples{
 fit <- rma_sw(normand1999)
-plot(fit, xlab = "Difference in length of stay (days)")
+plot(fit, order = "obs", arms = c("Specialist", "Routine"), favours = c("specialist", "routine"))
 plot(fit, "pvalue")
 plot(fit, "funnel")
 plot(update(fit, mods = ~m2i), "bubble")

@@ -15,14 +15,14 @@ read_studies(
 )
 }
 \arguments{
-\item{file}{String: the path of the file.}
+\item{file}{String: the path of the file, or of a data package's folder.}
 
 \item{...}{Must be empty. Later arguments must be named.}
 
 \item{columns}{Named character vector or list that settles columns by hand, such as
 \code{c(m1i = "IG post", m2i = "CG post")}; numbers give positions. The names are \code{study}, \code{n1i},
 \code{m1i}, \code{sd1i}, \code{se1i}, \code{var1i}, the same for arm 2, \code{ai}, \code{bi}, \code{ci}, \code{di}, \code{yi}, \code{vi}, \code{sei},
-\code{weights}, and the other columns of \link{study_data}. Give one column as both \code{m1i} and \code{sd1i} if
+\code{weights}, \code{ratio}, and the other columns of \link{study_data}. Give one column as both \code{m1i} and \code{sd1i} if
 its cells hold both.}
 
 \item{sheet}{String or number: the sheet of a spreadsheet. Needed if several hold studies.}
@@ -39,17 +39,20 @@ names, and the file's other columns. One of those whose name the analysis functi
 for data gets the suffix \verb{_other}.
 }
 \description{
-Reads studies from a spreadsheet, a text file or a RevMan export, as people save them. It says
+Reads studies from a spreadsheet, a text file or a RevMan file, as people save them. It says
 which columns it took and which rows it left out. Where a file could mean two things, it stops
-and says how to choose. Text files need the packages readr and stringi; spreadsheets need readxl
-and stringi.
+and says how to choose. It needs the package stringi, with readr for text, readxl for
+spreadsheets and xml2 for \code{.rm5}.
 }
 \section{Files}{
 
 CSV, TSV, xlsx and xls, up to 250 MB, 2,000 columns and 100,000,000 cells. Fields may be
 separated by commas, semicolons, tabs or bars. Text may be UTF-8 or UTF-16; any other is read as
 Windows-1252 unless you give \code{encoding}. The header may have two rows, and lie anywhere in the
-first 50 that are not empty. Totals, notes and repeated headers are left out.
+first 50 that are not empty. A file without one needs \code{columns}, by position.
+
+Totals, notes and repeated headers are left out. Titles that head blocks of studies become their
+\code{outcome} if the header or the studies repeat, and otherwise their \code{subgroup}.
 }
 
 \section{Numbers}{
@@ -73,16 +76,35 @@ standard error or variance is converted to a standard deviation.
 they are read too, and are then the data (see \link{study_data}), unless their heading is as vague
 as \code{es}, \code{effect} or \code{estimate}.
 \item Where there is none of those: correlations (\code{r}, \code{n}), proportions (\code{events}, \code{n}), rates (each
-arm's events and \code{time} or \code{person-years}), or effects with 95\% limits (\code{lower}, \code{upper}).
+arm's events and \code{time} or \code{person-years}), or effects or ratios (\code{HR}, \code{OR}, \code{RR}, ...) with
+confidence limits (\code{lower}, \code{upper}). Ratios become logarithms. The limits are taken as 95\%
+unless their headings say otherwise, and may share a cell, as in \verb{0.8 (0.6 to 1.1)}.
 }
+
+An arm's standard error stands in where its standard deviation is blank. Labels that repeat get
+their \code{year}, if that tells them apart.
 }
 
 \section{RevMan}{
 
-Exports of RevMan 5 and RevMan Web get the columns \code{outcome}, \code{subgroup} and \code{measure}, ready for
-\code{\link[=rma_sw_by]{rma_sw_by()}}. RevMan Web does not record the measure: it is the one that gives the file's own
-estimates, and failing that \code{"OR"} or \code{"MD"}. Its \code{applicability} keeps a
-study from counting twice.
+RevMan 5's \code{.rm5} and its CSV export; and RevMan Web's data package, as a zip file, as a folder,
+or as its \code{data-rows.csv}. The table gets \code{outcome}, \code{subgroup} and \code{measure}, ready for
+\code{\link[=write_report]{write_report()}} and \code{\link[=rma_sw_by]{rma_sw_by()}}; and where known \code{comparison}, \code{year} and the labels of
+RevMan's forest plot.
+\itemize{
+\item The measure, and whether events are swapped, come from the file's settings. Without those they
+are the ones that give the file's own estimates, and failing that \code{"OR"} or \code{"MD"}. Peto's odds
+ratio is read as \code{"OR"}, and a ratio of no stated kind as \code{"RATIO"}.
+\item O-E and its variance become an effect. Where only some rows have the arms' data, all get an
+effect; and where some lack sizes, the default weights are precision weights.
+\item \code{shows_total} is \code{FALSE} where RevMan gives subtotals only. Pooling such an outcome is a
+warning, and an error if it would count a study in several subgroups. \code{applicability} keeps
+rows that count only in a subgroup, or only overall, to that use.
+}
+
+XML is limited to 100 MB, and may not declare a document type. A zip file may hold 10,000 files
+and one zip within it; only its two tables are unpacked, each to at most 250 MB. Nothing in a
+file is fetched or run.
 
 Analysing a table with several values of \code{outcome} as if it were one is an error. To pool them on
 purpose, pass the table through \code{\link[=as.data.frame]{as.data.frame()}}, which keeps its \code{measure}.

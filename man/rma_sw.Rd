@@ -95,7 +95,8 @@ degrees of freedom of t (if robust, one for each). \code{se} is at the estimate 
 \item \code{tests}: every test for this measure, with \code{method}, \code{statistic}, \code{p.value} and \code{problem}.
 \item \code{estimators}: every estimator, with \code{method}, \code{tau2}, \code{se.tau2} and \code{problem}.
 \item \code{omitted}: the studies left out, with \code{row}, \code{study} and \code{reason}.
-\item \code{measure}, \code{weighting}, \code{method}, \code{inference} (the argument \code{test}), \code{level} and \code{call}.
+\item \code{measure}, \code{weighting}, \code{method}, \code{inference} (the argument \code{test}), \code{level} and \code{call};
+and the columns of the \code{data}, of \code{size} rows, in which plots look up their arguments.
 \item Without \code{mods}, \code{pi.lb} and \code{pi.ub}: the prediction interval.
 \item With \code{mods}, \code{vb}: the covariance; \code{QM}, \code{QMdf}, \code{QMp}: the test of moderators; and \code{R2}.
 \item With \code{subgroup}, \code{subgroups}: a row for each, as from \code{\link[=rma_sw_by]{rma_sw_by()}}; and \code{QM}, \code{QMdf}, \code{QMp}:
@@ -141,6 +142,7 @@ update(fit, weighting = "precision", mods = ~m2i)
 update(fit, subgroup = n1i > 50)
 }
 \seealso{
-\link{rma_sw_methods}, \code{\link[=plot.rma_sw]{plot.rma_sw()}}, \code{\link[=leave_one_out]{leave_one_out()}}, \code{\link[=small_study_test]{small_study_test()}},
+\link{rma_sw_methods}, \code{\link[=plot.rma_sw]{plot.rma_sw()}}, \code{\link[=write_report]{write_report()}}, \code{\link[=leave_one_out]{leave_one_out()}},
+\code{\link[=small_study_test]{small_study_test()}},
 \code{\link[=simulate_like]{simulate_like()}}, \code{\link[=as_rma]{as_rma()}}, \code{\link[=rma_sw_by]{rma_sw_by()}}, and \link{study_data} for the forms of input.
 }

@@ -9,6 +9,7 @@
 \alias{weights.rma_sw}
 \alias{df.residual.rma_sw}
 \alias{confint.rma_sw}
+\alias{as.data.frame.rma_sw}
 \alias{tidy.rma_sw}
 \alias{glance.rma_sw}
 \alias{print.rma_sw}
@@ -35,6 +36,15 @@
   transf = NULL,
   targs = NULL,
   digits = NULL
+)
+
+\method{as.data.frame}{rma_sw}(
+  x,
+  row.names = NULL,
+  optional = FALSE,
+  ...,
+  transf = NULL,
+  targs = NULL
 )
 
 \method{tidy}{rma_sw}(x, conf.int = TRUE, conf.level = x$level, exponentiate = FALSE, ...)
@@ -68,6 +78,8 @@ printout shows them so, in place of the measure's natural scale.}
 
 \item{digits}{Whole number: the significant digits to print.}
 
+\item{row.names, optional}{As for \code{\link[=as.data.frame]{as.data.frame()}}.}
+
 \item{conf.int}{Logical: whether to include the confidence limits.}
 
 \item{exponentiate}{Logical: whether to exponentiate the estimates and their limits.}
@@ -80,6 +92,8 @@ ones less that of the coefficients.
 \item \code{confint()}: a list of two matrices, \code{fixed} for the coefficients and \code{random} as for
 \code{\link[=tau2_est]{tau2_est()}}.
 \item \code{weights()}: each study's weight, in percent; or the diagonal matrix of the weights.
+\item \code{as.data.frame()}: a row for each \code{study}, with its effect \code{yi}, variance \code{vi}, limits \code{ci.lb}
+and \code{ci.ub}, and \code{weight} in percent; and any \code{subgroup} and \code{cluster}.
 \item \code{tidy()} and \code{glance()}: data frames with broom's names.
 \item \code{summary()}: the fit with \code{weightings}, a table of the same analysis under each weighting. It
 prints that, and every test and estimator, too; with \link{clusters}, the sensitivity to \code{rho}.

@@ -61,6 +61,12 @@ fn rs_fit_leaving_out(studies: List, sizes: &[f64], settings: List) -> List {
     guarded(|| fit(&studies, &left, row_of, &settings))
 }
 
+/// Fits the first so many studies, for each of `sizes`.
+#[extendr]
+fn rs_fit_leading(studies: List, sizes: &[f64], settings: List) -> List {
+    guarded(|| fit(&studies, &runs(sizes).0, |_, study| study, &settings))
+}
+
 /// The runs' sizes, and their first rows.
 fn runs(sizes: &[f64]) -> (Vec<usize>, Vec<usize>) {
     let sizes: Vec<usize> = sizes.iter().map(|size| *size as usize).collect();
@@ -133,4 +139,5 @@ extendr_module! {
     fn rs_t_critical;
     fn rs_fit_groups;
     fn rs_fit_leaving_out;
+    fn rs_fit_leading;
 }

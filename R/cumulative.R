@@ -1,0 +1,89 @@
+#' A cumulative meta-analysis
+#'
+#' Refits the analysis as each study is added. With [clusters], a whole cluster is added at a time,
+#' in the place of its first effect. The limits on size are those of [leave_one_out()].
+#'
+#' @param fit An [rma_sw()] fit without moderators.
+#' @param order Vector by which the studies are sorted, such as `year`; or `NULL` for their order in
+#'   the data. It is looked up in the fit's data, and may be a string as in [plot.rma_sw()].
+#' @inheritParams simulate_md_grid
+#' @return A data frame with a row for each `study` added, and the columns of [rma_sw_by()]. Until
+#'   there are two informative studies, a row has the first one's own effect and interval. With
+#'   metafor loaded, `cumul(fit)` gives the same.
+#' @seealso `plot(fit, "cumulative")`.
+#' @examples
+#' cumulative(rma_sw(normand1999), order = -n1i, threads = 1)
+#' @export
+cumulative <- function(fit, order = NULL, threads = NULL) {
+  fit <- current_fit(fit)
+  accumulate(fit, study_argument(fit, "order", environment()), thread_count(threads))
+}
+
+#' @rawNamespace S3method(metafor::cumul, rma_sw, cumul_method)
+cumul_method <- function(x, ...) {
+  cumulative(x, ...)
+}
+
+#' @param labels Character vector or NULL: each study's label, in place of its own.
+#' @noRd
+accumulate <- function(fit, order, threads, labels = NULL) {
+  if (has_moderators(fit) || fit$k * as.double(count_clusters(fit$studies)) > most_refitted(fit)) {
+    fail("{.arg fit} must have no moderators, and be within the limits of {.fn leave_one_out}.")
+  }
+  units <- units_in_order(fit, order, labels)
+  studies <- take_rows(fit$studies, units$order)
+  ends <- cumsum(units$sizes)
+  informative <- rowsum(+is_informative(studies), rep(seq_along(ends), units$sizes)) > 0
+  counts <- cumsum(informative)
+  settings <- fit_settings(studies, model_of(fit), threads)
+  result <- from_rust(rs_fit_leading(for_rust(studies), as.double(ends[counts > 1]), settings))
+  problem <- ifelse(counts > 1, NA_character_, "No study is informative.")
+  table <- fits_table(ends, problem, result, studies, fit$inference == "robust")
+  if (any(counts == 1)) {
+    first <- take_rows(studies, seq_len(ends[match(1, counts)]))
+    own <- fit_subgroups(first, shown_effects(first), rep(1L, length(first$rows)), model_of(fit))
+    table[counts == 1, -1] <- own[rep(1, sum(counts == 1)), -1]
+  }
+  list2DF(c(list(study = units$labels), table))
+}
+
+# As `independent_units()`, with each unit in the place of its first effect.
+units_in_order <- function(fit, order, labels) {
+  table <- study_entries(
+    structure(unclass(fit)[names(fit) != "members"], class = "rma_sw"),
+    FALSE
+  )$table
+  ranks <- entry_ranks(order, table, function() for_studies(order, "order", fit))
+  if (anyNA(ranks) && !rlang::is_string(order)) {
+    fail("{.arg order} is missing for {name_studies(fit$studies, which(is.na(ranks)))}.")
+  }
+  numbers <- cluster_numbers(if (is_clustered(fit$studies)) fit$studies else fit$studies["rows"])
+  sequence <- unique(numbers[order(ranks)])
+  own <- if (!is.null(labels)) for_studies(labels, "slab", fit)[!duplicated(numbers)]
+  list(
+    labels = (own %||% independent_units(fit)$labels)[sequence],
+    sizes = tabulate(numbers)[sequence],
+    order = order(match(numbers, sequence))
+  )
+}
+
+cumulative_figure <- function(fit, options) {
+  table <- accumulate(fit, options$order, thread_count(NULL), options$slab)
+  if (nrow(table) > 5000) {
+    fail("A cumulative plot is limited to 5,000 studies, but {.arg x} has {fit$k}.")
+  }
+  labels <- paste0(ifelse(seq_along(table$study) > 1, "+ ", ""), table$study)
+  estimates <- new_rows("study", labels, table$beta, table$ci.lb, table$ci.ub)
+  estimates$row <- seq_along(labels)
+  rows <- placed_rows(estimates, options$show)
+  shares <- ifelse(is.na(table$I2), "", sprintf("%.0f%%", table$I2))
+  columns <- forest_columns(
+    fit,
+    rows,
+    options,
+    if (is_clustered(fit$studies)) "Cluster added" else "Study added",
+    list(forest_column("k", format_plain(table$k))),
+    list(forest_column("I\u00b2", shares))
+  )
+  listed_figure(fit, rows, columns, NULL, options, table)
+}
