@@ -75,11 +75,12 @@ body_under <- function(grid, required) {
   }
 }
 
-# A function of a compact heading: that column's text, or blanks.
+# A function of a heading: that column's text, or blanks.
 column_reader <- function(body) {
   headings <- compact_heading(body$names)
   function(heading) {
-    unescape_markup(c(body$cells[headings == heading], list(character(length(body$rows))))[[1]])
+    found <- body$cells[headings == compact_heading(heading)]
+    unescape_markup(c(found, list(character(length(body$rows))))[[1]])
   }
 }
 
@@ -214,7 +215,7 @@ read_settings <- function(grid) {
     id = analysis_ids(text),
     type = revman_types(text("datatype")),
     measure = text("effectmeasure"),
-    swapped = flag("swapeventandnonevent"),
+    swapped = flag("Swap event and non-event"),
     shows_total = flag("overallestimates"),
     comparison = text("analysisgroupname"),
     stats::setNames(lapply(labels, label), plot_labels)

@@ -136,19 +136,26 @@ raw_setting <- function(columns, estimates, setting) {
     options$swapped,
     MoreArgs = list(columns, estimates)
   )
-  best <- order(-counts["given", ], match(options$measure, codes), counts["opposed", ])[1]
-  c(options[best, ], assumed = !stated && max(counts["given", ]) == 0)
+  best <- order(
+    -counts["exact", ],
+    -counts["effect", ],
+    match(options$measure, codes),
+    counts["opposed", ]
+  )[1]
+  c(options[best, ], assumed = !stated && max(counts["effect", ]) == 0)
 }
 
-# How many of the estimates the columns give, and how many have the opposite sign.
+# How many of the estimates the columns give: to six digits, to their rounding, and with the
+# opposite sign.
 estimates_given <- function(measure, swapped, columns, estimates) {
   ratio <- is_ratio_measure(measure)
   shown <- if (ratio) log(replace(estimates, estimates <= 0, NA)) else estimates
   slack <- pmax(rounding_slack(estimates) / if (ratio) abs(estimates) else 1, 1e-5)
   studies <- c(if (swapped) swap_events(columns) else columns, list(yi = shown, vi = slack * 0))
-  found <- from_rust(rs_agreement(c(studies, measure = measure), slack, slack))
+  agreement <- function(slack) from_rust(rs_agreement(c(studies, measure = measure), slack, slack))
+  found <- c(agreement(slack), list(exact = agreement(pmin(slack, 1e-5))$effect))
   usable <- is_filled(estimates) & stats::complete.cases(columns)
-  c(given = sum(found$effect[usable]), opposed = sum(found$opposed[usable]))
+  vapply(found[c("exact", "effect", "opposed")], function(is) sum(is[usable]), 0)
 }
 
 # Our code for each measure that RevMan names or spells out; "" for any other.

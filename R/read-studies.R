@@ -111,13 +111,14 @@ read_studies <- function(
 }
 
 read_any <- function(file, options) {
-  start <- if (!dir.exists(file)) file_start(file)
+  folder <- dir.exists(file)
+  start <- if (folder) raw() else file_start(file)
   need_package("stringi", "read_studies()")
   if (has_text(start, "<COCHRANE_REVIEW")) {
     refuse_options(options, "a RevMan 5 file")
     return(read_rm5(file))
   }
-  if (is.null(start) || is_package(file, start)) {
+  if (folder || is_package(file, start)) {
     refuse_options(options[c("columns", "sheet")], "a data package")
     scratch <- scratch_folder()
     on.exit(unlink(scratch, recursive = TRUE))

@@ -35,8 +35,8 @@ test_that("a RevMan 5 export keeps outcomes, subgroups and measures apart", {
   expect_identical(c(table$ai[1:3], table$m1i[2:4]), c(0, 9, NA, NA, 0, 2.5))
   expect_equal(table$yi[8:9], log(c(2, 0.5)))
   expect_identical(read_lines(chartr(",.", ";,", revman5)), table)
-  expect_message(fits <- rma_sw_by(table, by = outcome), "no sample sizes")
-  expect_identical(fits$measure, c("OR", "SMD", "RR", "GEN"))
+  expect_match(remarks(fits <- rma_sw_by(table, by = outcome)), "no sample sizes")
+  expect_identical(fits$measure, c("OR", "SMD", "RR", "HR"))
   pain <- qsw_test(
     m1i = c(0, 2.5, 4),
     sd1i = c(1.5, 1, 2),
@@ -82,4 +82,104 @@ test_that("a RevMan Web export counts each study once", {
   expect_warning(overall <- rma_sw(table), "Birch")
   expect_equal(overall[c("yi", "measure")], list(yi = c(-1, -2, 2.2), measure = "MD"))
   expect_identical(rma_sw_by(table, by = subgroup)$k, c(2L, 2L, 1L))
+})
+
+expect_web_review <- function(table, survival) {
+  of <- function(name) table[table$outcome == name, ]
+  expect_identical(
+    table$measure[!duplicated(table$outcome)],
+    c("RR", "RR", survival, "MD", "RR", "RR")
+  )
+  expect_identical(c(of("Death < 1 year")$ai, of("Recovery")$ai), c(4, 9, 12, 26, 31, 38))
+  expect_close(of("Survival")[c("yi", "vi")], c(-0.25, 0.25, -0.4, 1 / c(8, 4, 10)))
+  expect_close(of("Pain")[c("yi", "vi")], c(-2, -1, -3, 0.4, 1.36, 2.25))
+  expect_identical(unique(table$outcome[!table$shows_total]), "Falls")
+}
+
+test_that("RevMan Web's rows show their settings through their estimates and weights", {
+  said <- remarks(table <- read_studies(web_package(settings = NULL)))
+  expect_web_review(table, "RATIO")
+  expect_match(said, 'swapped.*"Recovery".*no total for: "Falls"')
+  fits <- quietly(rma_sw_by(table, by = outcome))
+  expect_identical(fits$k, c(3L, 3L, 3L, 3L, 6L, 1L))
+  expect_identical(fits$weighting[1:4], rep(c("size", "precision"), each = 2))
+  expect_close(fits$beta[4], quietly(rma_sw(table, subset = outcome == "Pain"))$beta)
+})
+
+test_that("a data package is read with its settings, as a folder, a file or nested zips", {
+  skip_if_not_installed("zip")
+  # Without estimates or weights, only the settings can tell.
+  folder <- web_package(replace(web_rows(), c("Mean", "Weight"), 0))
+  table <- read_studies(folder, quiet = TRUE)
+  expect_web_review(table, "HR")
+  inner <- zipped(folder)
+  for (path in c(inner, zipped(inner), dir(folder, "rows", recursive = TRUE, full.names = TRUE))) {
+    expect_identical(read_studies(path, quiet = TRUE), table)
+  }
+  expect_match(drawn_text(plot(rma_sw(table[1:3, ]))), "^Placebo$", all = FALSE)
+  expect_refused(read_studies(zipped(zipped(inner))), "no .*data-rows.csv", "file")
+  expect_refused(read_studies(zipped(c(folder, web_package()))), "several data packages", "file")
+  expect_refused(read_studies(inner, sheet = 1), "`sheet` cannot")
+  expect_refused(
+    read_studies(web_package(settings = web_settings()[-2, ])),
+    "no analysis 1.2",
+    "file"
+  )
+  bytes <- readBin(inner, "raw", 1e6)
+  for (at in grepRaw(as.raw(c(0x50, 0x4b, 1, 2)), bytes, fixed = TRUE, all = TRUE)) {
+    bytes[at + 27] <- as.raw(0x40)
+  }
+  expect_refused(read_studies(file_of(bytes)), "unpacks to more than the limit", "file")
+})
+
+test_that("an outcome that RevMan does not total is never pooled unnoticed", {
+  table <- subset(read_studies(web_package(), quiet = TRUE), outcome == "Falls")
+  expect_refused(rma_sw(table), '"Ash".*no total')
+  expect_match(rma_sw_by(table, by = outcome)$problem, "no total.*`subgroup`")
+  expect_identical(expect_silent(rma_sw_by(table, by = subgroup))$k, c(3L, 3L))
+  expect_match(remarks(fit <- rma_sw(table, subgroup = subgroup)), "more than once.*no total")
+  expect_false("Overall" %in% drawn_text(plot(fit)))
+  table$study <- letters[1:6]
+  expect_warning(rma_sw(table), "Falls", class = "qsw_warning_no_total")
+})
+
+rm5 <- c(
+  '<?xml version="1.0" encoding="UTF-8"?><COCHRANE_REVIEW><STUDIES>',
+  '<STUDY ID="a" NAME="Ash &amp; Co" YEAR="1999"/><STUDY ID="b" NAME="Birch" YEAR="2004"/></STUDIES>',
+  '<ANALYSES_AND_DATA><COMPARISON NO="1"><NAME>Drug</NAME>',
+  '<DICH_OUTCOME NO="1" EFFECT_MEASURE="RR" SWAP_EVENTS="YES" TOTALS="SUB"><NAME>Cure</NAME>',
+  "<GRAPH_LABEL_1>Favours drug</GRAPH_LABEL_1><GRAPH_LABEL_2>Favours rest</GRAPH_LABEL_2>",
+  "<DICH_SUBGROUP><NAME>Adults</NAME>",
+  '<DICH_DATA STUDY_ID="a" EVENTS_1="4" TOTAL_1="30" EVENTS_2="8" TOTAL_2="31"/>',
+  '<DICH_DATA STUDY_ID="b" EVENTS_1="9" TOTAL_1="40" EVENTS_2="12" TOTAL_2="41"/>',
+  "</DICH_SUBGROUP></DICH_OUTCOME>",
+  '<CONT_OUTCOME NO="2" EFFECT_MEASURE="SMD" TOTALS="YES"><NAME>Pain</NAME>',
+  '<CONT_DATA STUDY_ID="b" MEAN_1="5" SD_1="2" TOTAL_1="20" MEAN_2="7" SD_2="3" TOTAL_2="21"/>',
+  '</CONT_OUTCOME><IV_OUTCOME NO="3"><NAME>Relapse</NAME><EFFECT_MEASURE>Rate Ratio</EFFECT_MEASURE>',
+  '<IV_DATA STUDY_ID="a" ESTIMATE="-0.5" SE="0.2" EFFECT_SIZE="0.606531" TOTAL_1="0" TOTAL_2="0"/>',
+  '</IV_OUTCOME><IPD_OUTCOME NO="4"><NAME>Death</NAME><EFFECT_MEASURE>Hazard Ratio</EFFECT_MEASURE>',
+  '<IPD_DATA STUDY_ID="a" O_E="-2" VAR="8" EVENTS_1="9" TOTAL_1="30" EVENTS_2="12" TOTAL_2="30"/>',
+  "</IPD_OUTCOME></COMPARISON></ANALYSES_AND_DATA></COCHRANE_REVIEW>"
+)
+
+test_that("RevMan 5's own file is read with its settings, and nothing in it is fetched", {
+  skip_if_not_installed("xml2")
+  table <- read_lines(rm5)
+  expect_identical(table$study, c("Ash & Co", "Birch", "Birch", "Ash & Co", "Ash & Co"))
+  expect_identical(table$measure, c("RR", "RR", "SMD", "IRR", "HR"))
+  expect_identical(table$subgroup, c("Adults", "Adults", NA, NA, NA))
+  expect_identical(table$shows_total, 1:5 > 2)
+  expect_close(
+    with(table, c(ai[1:2], sd2i[3], yi[4:5], vi[4:5], year[2])),
+    c(26, 31, 3, -0.5, -0.25, 0.04, 0.125, 2004)
+  )
+  expect_match(drawn_text(plot(rma_sw(table[1:2, ]))), "Favours rest", all = FALSE)
+  entity <- '?><!DOCTYPE r [<!ENTITY e SYSTEM "elsewhere.txt">]>'
+  expect_refused(read_lines(sub("?>", entity, rm5, fixed = TRUE)), "document type", "file")
+  expect_refused(read_lines(rm5[1:9]), "Cannot read", "file")
+  expect_refused(
+    read_lines(sub('SD_1="2"', 'SD_1="two"', rm5)),
+    'SD_1 of "Birch" in "Pain"',
+    "file"
+  )
 })

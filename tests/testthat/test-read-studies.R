@@ -162,7 +162,7 @@ test_that("ambiguous columns are an error that shows how to choose", {
   two_times <- c("n1,m1_pre,sd1_pre,m1_post,sd1_post,n2,m2,sd2", "10,1,2,3,4,11,5,6")
   expect_refused(
     read_lines(two_times),
-    '"m1_pre", "m1_post".*columns = c\\(m1i = "m1_post", sd1i = "sd1_post"\\)',
+    '"m1_pre", "m1_post".*columns = c\\(m1i = "...", sd1i = "..."\\)',
     "file"
   )
   expect_clean(
