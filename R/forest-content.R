@@ -89,7 +89,11 @@ forest_columns <- function(fit, rows, options, heading, left, right) {
     text <- replace(column$text, is.na(column$text) | rows$kind == "heading", "")
     replace(column, c("text", "side"), list(text, "right"))
   })
-  columns <- c(list(forest_column(headings[1], one_line(rows$label))), left, right)
+  labels <- c(
+    forest_column(headings[1], one_line(rows$label)),
+    list(spanning = which(rows$kind == "heading"))
+  )
+  columns <- c(list(labels), left, right)
   if (isFALSE(options$header)) {
     lapply(columns, replace, c("heading", "group"), list("", NULL))
   } else {
@@ -129,6 +133,8 @@ effect_formatter <- function(rows, show, digits = NULL) {
   function(x) {
     extreme <- abs(x) >= 1e12 | decimals > 15 | (ratio & x < 0.5 * 10^-decimals)
     text <- ifelse(extreme %in% TRUE, format_ordinary(x, 2), sprintf("%.*f", min(decimals, 15L), x))
+    huge <- which(ratio & x >= 1e6)
+    text[huge] <- sprintf("%.2g", x[huge])
     sub("^-(0\\.?0*)$", "\\1", text)
   }
 }

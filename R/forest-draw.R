@@ -73,7 +73,13 @@ draw_favours <- function(page, labels, middle, row) {
   middle <- min(max(middle, page$panel[1]), page$panel[2])
   middle <- max(min(middle, page$width - reach[2]), reach[1])
   for (side in 1:2) {
-    graphics::text(middle + c(-gap, gap)[side], row, labels[side], adj = 2 - side, cex = page$cex)
+    graphics::text(
+      middle + c(-gap, gap)[side],
+      row + 0.2,
+      labels[side],
+      adj = c(2 - side, 0),
+      cex = page$cex
+    )
   }
 }
 

@@ -84,15 +84,8 @@ page_content <- function(content, shown) {
 forest_size <- function(content) {
   cex <- content$cex %||% print_cex
   columns <- content$columns
-  widths <- vapply(
-    columns,
-    column_width,
-    0,
-    cex,
-    content$rows$kind != "study",
-    column_groups(columns)
-  )
-  widths[1] <- min(widths[1], 42 * text_width("M", cex))
+  widths <- column_widths(columns, cex, content$rows$kind != "study")
+  widths[1] <- min(widths[1], 43.2 * text_width("M", cex))
   beneath <- max(
     text_width(as.expression(c(content$notes, "")), cex),
     text_width(content$main %||% "", 1.2 * cex, 2)

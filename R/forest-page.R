@@ -34,13 +34,26 @@ column_groups <- function(columns) {
 #' @param bold Logical vector: the rows that may be in bold type.
 #' @noRd
 column_width <- function(column, cex, bold, groups) {
+  text <- replace(column$text, column$spanning, "")
   sharing <- max(1, sum(groups == column_groups(list(column))))
   widths <- c(
     text_width(column$group %||% "", cex, 2) / sharing,
-    text_width(column$text, cex),
-    text_width(c(column$heading, column$text[bold]), cex, 2)
+    text_width(text, cex),
+    text_width(c(column$heading, text[bold]), cex, 2)
   )
   max(widths) + 1.2 * text_width("M", cex)
+}
+
+on_left <- function(columns) {
+  vapply(columns, `[[`, "", "side") == "left"
+}
+
+# A subgroup's heading, which the labels mark as `spanning`, may run on over the data beside it.
+column_widths <- function(columns, cex, bold) {
+  widths <- vapply(columns, column_width, 0, cex, bold, column_groups(columns))
+  spanning <- text_width(c("", columns[[1]]$text[columns[[1]]$spanning]), cex, 2)
+  widths[1] <- widths[1] + max(0, max(spanning) - sum(widths[on_left(columns)]))
+  widths
 }
 
 # The largest type in which the rows fit, and the columns take at most a `share` of the width.
@@ -67,12 +80,21 @@ forest_page <- function(
   centred = TRUE
 ) {
   size <- graphics::par("pin")
-  measure <- function(cex) vapply(columns, column_width, 0, cex, bold, column_groups(columns))
+  measure <- function(cex) column_widths(columns, cex, bold)
   chosen <- !is.null(cex)
   cex <- cex %||% fitting_cex(measure(1), bottom - top, share)
   em <- text_width("M", cex)
   room <- min(share * size[1] - sum(measure(cex)[-1]) - 1.2 * em, 42 * em)
-  columns[[1]]$text <- fit_labels(columns[[1]]$text, room, cex)
+  left <- on_left(columns)
+  spanning <- seq_along(columns[[1]]$text) %in% columns[[1]]$spanning
+  labels <- columns[[1]]$text
+  columns[[1]]$text[!spanning] <- fit_labels(labels[!spanning], room, cex)
+  columns[[1]]$text[spanning] <- fit_labels(
+    labels[spanning],
+    room + em + sum(measure(cex)[left][-1]),
+    cex,
+    2
+  )
   widths <- measure(cex)
   gap <- size[1] - sum(widths)
   if (chosen && gap < 5 * em) {
@@ -80,8 +102,7 @@ forest_page <- function(
       "Text of this size leaves no room for the plot. Use a smaller {.arg cex}, or a wider page."
     )
   }
-  on_left <- vapply(columns, `[[`, "", "side") == "left"
-  right <- cumsum(widths) + gap * !on_left
+  right <- cumsum(widths) + gap * !left
   row_height <- min(size[2] / (bottom - top), row_inches(cex) * if (centred) 1.3 else 1)
   spare <- (size[2] / row_height - (bottom - top)) * if (centred) c(0.5, 0.5) else 0:1
   graphics::plot.window(c(0, size[1]), c(bottom + spare[2], top - spare[1]), xaxs = "i", yaxs = "i")
@@ -91,15 +112,15 @@ forest_page <- function(
     right = right,
     cex = cex,
     width = size[1],
-    panel = sum(widths[on_left]) + c(2 * em, gap - 0.5 * em),
+    panel = sum(widths[left]) + c(2 * em, gap - 0.5 * em),
     row_height = row_height
   )
 }
 
 # Labels that were distinct stay so: those that would look alike keep the part where they differ.
-fit_labels <- function(labels, room, cex) {
+fit_labels <- function(labels, room, cex, font = 1) {
   distinct <- unique(labels)
-  fit <- function(texts) vapply(texts, fit_label, "", room, cex, USE.NAMES = FALSE)
+  fit <- function(texts) vapply(texts, fit_label, "", room, cex, font, USE.NAMES = FALSE)
   short <- fit(distinct)
   for (alike in unique(short[duplicated(short)])) {
     own <- which(short == alike)
@@ -119,10 +140,10 @@ without_common_start <- function(texts) {
 }
 
 # A label that is too wide loses its middle, since the end is often the year.
-fit_label <- function(label, room, cex) {
+fit_label <- function(label, room, cex, font) {
   text <- label
   keep <- min(nchar(label), 200)
-  while (text_width(text, cex) > room && keep > 12) {
+  while (text_width(text, cex, font) > room && keep > 12) {
     keep <- keep - 1
     text <- paste0(trimws(substr(label, 1, keep - 8)), "...", substring(label, nchar(label) - 4))
   }

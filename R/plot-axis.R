@@ -35,7 +35,7 @@ drawn_at <- function(values, arg, show) {
 
 ratio_ticks <- function(decades) {
   decades <- pmin(pmax(decades, -300), 300)
-  if (diff(decades) >= 2 - 1e-9) {
+  if (diff(decades) > 1.99) {
     10^unique(round(pretty(decades)))
   } else {
     grDevices::axisTicks(decades, TRUE, nint = 4)

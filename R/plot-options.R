@@ -50,7 +50,8 @@ check_texts <- function(x, arg, counts) {
 # An argument with a value for each study, looked up in the fit's data.
 study_argument <- function(fit, name, frame) {
   data <- fit[["data"]] %||% c(fit$studies$columns, fit$studies$moderators$variables)
-  naming_errors(name, rlang::eval_tidy(capture(name, frame), data))
+  usable <- nzchar(names(data)) & !duplicated(names(data))
+  naming_errors(name, rlang::eval_tidy(capture(name, frame), as.list(data)[usable]))
 }
 
 #' The values of an argument for some studies of a fit

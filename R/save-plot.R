@@ -33,9 +33,7 @@ save_plot <- function(
   inches <- function(x, arg) if (is.null(x)) NA else check_number(x, arg, 1, 100)
   wanted <- c(inches(width, "width"), inches(height, "height"))
   dpi <- check_number(dpi, "dpi", 30, 2400)
-  # The arguments are plot()'s, and so are matched as its are.
-  request <- rlang::new_function(formals(plot.rma_sw), quote(requested_figure(environment())))
-  figure <- request(fit, type, ...)
+  figure <- figure_of(fit, type, ...)
   scratch <- scratch_folder()
   on.exit(unlink(scratch, recursive = TRUE))
   pages <- figure_pages(figure, rows, if (format == "pdf") 45 else 150)
@@ -43,6 +41,11 @@ save_plot <- function(
   paths <- numbered_paths(file, length(drawn))
   Map(replace_file, drawn, paths)
   invisible(paths)
+}
+
+# The figure that plot() would draw with these arguments.
+figure_of <- function(...) {
+  rlang::new_function(formals(plot.rma_sw), quote(requested_figure(environment())))(...)
 }
 
 # The rows of each page, or one page of NULL for a figure without rows.
@@ -74,7 +77,7 @@ numbered_paths <- function(file, count) {
 
 #' Draws the pages
 #' @param wanted Numeric vector: the width and height, NA where the content decides.
-#' @return The paths of the files, with the size of each as the attribute `inches`.
+#' @return The paths of the files.
 #' @noRd
 write_pages <- function(figure, pages, file, wanted = c(NA, NA), dpi = 300) {
   size_of <- function(shown) if (is.null(shown)) figure$size() else figure$size(shown)
@@ -92,7 +95,7 @@ write_pages <- function(figure, pages, file, wanted = c(NA, NA), dpi = 300) {
   for (page in seq_along(pages)) {
     on_device(paths[page], sizes[, page], dpi, draw(pages[[page]]))
   }
-  structure(paths, inches = sizes)
+  paths
 }
 
 # Runs `code` on a new device for `file`, and goes back to the user's.
