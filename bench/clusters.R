@@ -6,11 +6,17 @@ set.seed(1)
 
 # Effects in clusters of unequal size, with five moderators: two between them and three within.
 clustered <- function(k, clusters) {
-  cluster <- sort(c(seq_len(clusters), sample(clusters, k - clusters, TRUE, stats::rgamma(clusters, 2))))
+  cluster <- sort(c(
+    seq_len(clusters),
+    sample(clusters, k - clusters, TRUE, stats::rgamma(clusters, 2))
+  ))
   sizes <- sample(10:100, clusters, replace = TRUE)[cluster]
   design <- data.frame(cluster, effect = seq_len(k), n1i = sizes, n2i = sizes)
   d <- normal_effects(design, 0.6, 0.05, 0.03)()
-  d$x <- cbind(matrix(stats::rnorm(2 * clusters), clusters)[cluster, ], matrix(stats::rnorm(3 * k), k))
+  d$x <- cbind(
+    matrix(stats::rnorm(2 * clusters), clusters)[cluster, ],
+    matrix(stats::rnorm(3 * k), k)
+  )
   d
 }
 
@@ -19,7 +25,14 @@ ours <- function(d, ...) function() rma_sw(d, cluster = d$cluster, mods = d$x, .
 usual <- function(d) {
   blocks <- clubSandwich::impute_covariance_matrix(d$vi, d$cluster, 0.6)
   function() {
-    fit <- rma.mv(d$yi, blocks, mods = d$x, random = ~ 1 | cluster / effect, data = d, sparse = TRUE)
+    fit <- rma.mv(
+      d$yi,
+      blocks,
+      mods = d$x,
+      random = ~ 1 | cluster / effect,
+      data = d,
+      sparse = TRUE
+    )
     covariance <- clubSandwich::vcovCR(fit, type = "CR2")
     clubSandwich::coef_test(fit, covariance)
     clubSandwich::Wald_test(fit, clubSandwich::constrain_zero(2:6), covariance)
@@ -32,7 +45,12 @@ rivals <- list(size = ours(d), precision = ours(d, weighting = "precision"), usu
 times <- time_in_turns(rivals, c(10, 10, 1), rounds = 3)
 for (weighting in c("size", "precision")) {
   report(paste("rma_sw(),", weighting, "weights"), 1e3 * times[weighting], "ms")
-  report("rma.mv(sparse = TRUE) and clubSandwich / that", times["usual"] / times[weighting], "x", 100)
+  report(
+    "rma.mv(sparse = TRUE) and clubSandwich / that",
+    times["usual"] / times[weighting],
+    "x",
+    100
+  )
 }
 
 heading("Many clusters, and large ones")
@@ -46,4 +64,8 @@ for (d in tables) {
 }
 d <- clustered(12000, 300)
 d$cluster[2001:12000] <- 0
-report("A cluster of 10,000 effects, beside 2,000 others", time_in_turns(list(ours(d)), rounds = 1), "s")
+report(
+  "A cluster of 10,000 effects, beside 2,000 others",
+  time_in_turns(list(ours(d)), rounds = 1),
+  "s"
+)

@@ -90,12 +90,20 @@ own_estimates <- function(data, ...) {
 # The same from rma.mv() with robust errors, which gives the variances no quick limits.
 usual_estimates <- function(data, rho) {
   if (is.null(data$yi)) {
-    data <- do.call(metafor::escalc, c(data[c("m1i", "sd1i", "n1i", "m2i", "sd2i", "n2i")], list("SMD", data = data)))
+    data <- do.call(
+      metafor::escalc,
+      c(data[c("m1i", "sd1i", "n1i", "m2i", "sd2i", "n2i")], list("SMD", data = data))
+    )
   }
   data$effect <- seq_len(nrow(data))
   same <- rho * outer(data$cluster, data$cluster, "==") + diag(1 - rho, nrow(data))
   fit <- tryCatch(
-    metafor::rma.mv(data$yi, same * tcrossprod(sqrt(data$vi)), random = ~ 1 | cluster / effect, data = data),
+    metafor::rma.mv(
+      data$yi,
+      same * tcrossprod(sqrt(data$vi)),
+      random = ~ 1 | cluster / effect,
+      data = data
+    ),
     error = function(error) NULL
   )
   if (is.null(fit)) {

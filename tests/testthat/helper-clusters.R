@@ -54,6 +54,10 @@ expect_as_club <- function(fit, terms = seq_along(fit$beta)) {
   if (length(tested) > 0) {
     joint <- clubSandwich::Wald_test(club$model, clubSandwich::constrain_zero(tested), club$vcov)
     ours <- stats::anova(fit, btt = tested)
-    expect_close(ours[c("QM", "QMdf", "QMp")], joint[c("Fstat", "df_num", "df_denom", "p_val")], 1e-7)
+    expect_close(
+      ours[c("QM", "QMdf", "QMp")],
+      joint[c("Fstat", "df_num", "df_denom", "p_val")],
+      1e-7
+    )
   }
 }

@@ -13,11 +13,17 @@ test_that("with one effect in every cluster the analysis is the ordinary one", {
     )
     fields <- c("beta", "tau2", "tau2.ub", "QEp", "I2")
     expect_identical(alone[fields], rma_sw(normand1999, weighting = weighting)[fields])
-    expect_identical(alone[c("omega2", "clusters", "inference")], list(omega2 = 0, clusters = 9L, inference = "robust"))
+    expect_identical(
+      alone[c("omega2", "clusters", "inference")],
+      list(omega2 = 0, clusters = 9L, inference = "robust")
+    )
     expect_match(printed(summary(alone)), "cannot be told apart")
   }
   pair <- transform(review[c(1, 2, 4, 5, 11, 13), ], second = c(0, 1, 0, 0, 0, 0))
-  expect_match(printed(quietly(rma_sw(pair, cluster = study, mods = ~second))), "cannot be told apart")
+  expect_match(
+    printed(quietly(rma_sw(pair, cluster = study, mods = ~second))),
+    "cannot be told apart"
+  )
 })
 
 test_that("bad clusters get a clear message", {
@@ -65,10 +71,19 @@ test_that("summary() refits at each rho, and confint() at each level", {
 })
 
 test_that("a fit's clusters, and meta's, are taken over", {
-  expect_identical(rma_sw(update(fit, rho = 0.3))[c("rho", "tau2")], update(fit, rho = 0.3)[c("rho", "tau2")])
+  expect_identical(
+    rma_sw(update(fit, rho = 0.3))[c("rho", "tau2")],
+    update(fit, rho = 0.3)[c("rho", "tau2")]
+  )
   expect_null(rma_sw(fit, cluster = NULL)$omega2)
-  object <- with(review, list(studlab = seq_along(yi), TE = yi, seTE = sqrt(vi), n.e = n1i, n.c = n2i))
-  object <- structure(c(object, list(cluster = review$study, rho = 0)), class = c("metagen", "meta"))
+  object <- with(
+    review,
+    list(studlab = seq_along(yi), TE = yi, seTE = sqrt(vi), n.e = n1i, n.c = n2i)
+  )
+  object <- structure(
+    c(object, list(cluster = review$study, rho = 0)),
+    class = c("metagen", "meta")
+  )
   expect_close(rma_sw(object)[c("se", "omega2", "rho")], fit[c("se", "omega2", "rho")])
   object$rho <- 0.3
   expect_identical(c(qsw_test(object)$rho, rma_sw(object, rho = 0.1)$rho), c(0.3, 0.1))
@@ -81,7 +96,11 @@ test_that("subgroups are fitted on their own clusters, and compared robustly", {
   expect_close(row[c("beta", "se", "df", "omega2")], own[c("beta", "se", "ddf", "omega2")])
   expect_close(grouped[c("QM", "QMdf", "QMp")], update(fit, mods = ~g)[c("QM", "QMdf", "QMp")])
   kinds <- replace(review$g, review$study == 3, "alone")
-  expect_warning(grouped <- update(fit, subgroup = kinds), '"alone"', class = "qsw_warning_one_cluster")
+  expect_warning(
+    grouped <- update(fit, subgroup = kinds),
+    '"alone"',
+    class = "qsw_warning_one_cluster"
+  )
   expect_close(grouped$QMp, update(fit, mods = ~g, subset = study != 3)$QMp)
 })
 
@@ -91,17 +110,28 @@ test_that("influence leaves out whole clusters, in any order of the rows", {
   without <- update(mixed, subset = study != 8)
   rows <- table[table$study == "Cluster 8", ]
   expect_identical(nrow(table), 24L)
-  expect_close(rows[c("k", "beta", "se", "omega2")], with(without, c(k, k, beta, se, omega2, omega2)))
+  expect_close(
+    rows[c("k", "beta", "se", "omega2")],
+    with(without, c(k, k, beta, se, omega2, omega2))
+  )
   move <- without$beta - mixed$beta
   distance <- move %*% solve(vcov(update(mixed, test = "z")), move)
   expect_close(cooks.distance(mixed)[["Cluster 8"]], distance)
   local_null_device()
   drawn <- plot(mixed, "influence")[match("Cluster 8", unique(table$study)), ]
   shares <- mixed$weights * (mixed$cluster == 8)
-  loadings <- shares %*% (diag(47) - with(list(x = model.matrix(mixed), w = mixed$weights), x %*% solve(crossprod(x, w * x), t(w * x))))
+  loadings <- shares %*%
+    (diag(47) -
+      with(
+        list(x = model.matrix(mixed), w = mixed$weights),
+        x %*% solve(crossprod(x, w * x), t(w * x))
+      ))
   covariance <- with(mixed, dense_covariance(cluster, vi, rho, tau2, omega2))
   z <- sum(loadings * mixed$yi) / sqrt(loadings %*% covariance %*% t(loadings))
-  expect_close(drawn[c("rstandard", "hat", "omega2")], c(z, sum(hatvalues(mixed)[shares > 0]), without$omega2))
+  expect_close(
+    drawn[c("rstandard", "hat", "omega2")],
+    c(z, sum(hatvalues(mixed)[shares > 0]), without$omega2)
+  )
   expect_refused(leave_one_out(update(fit, subset = study %in% c(1, 3))), "at least 3 clusters")
 })
 
@@ -145,7 +175,11 @@ test_that("simulate_like() draws clusters, and robust tests serve independent st
   expect_lt(max(abs(cor(effects[[2]]) - cov2cor(truth))), 0.11)
   expect_lt(abs(mean(cor(effects[[1]])[5, 6:10]) - 0.6), 0.04)
   first <- rma_sw(transform(review, yi = effects[[2]][11, ]), cluster = study)
-  expect_close(subset(like$replicates$estimators, cell == 2 & replicate == 11)$tau2, first$tau2, 1e-6)
+  expect_close(
+    subset(like$replicates$estimators, cell == 2 & replicate == 11)$tau2,
+    first$tau2,
+    1e-6
+  )
   expect_lt(max(abs(c(like$weightings$rate[1] - 0.05, like$weightings$coverage - 0.95))), 0.025)
   expect_match(printed(like), "12 clusters, with rho = 0.6")
   expect_refused(simulate_like(fit, skew = 1), "`skew`", "method")
@@ -168,6 +202,10 @@ test_that("every measure's clustered replicates have its own law, and correlated
       matrix(escalc_of(measure, like$replicates$studies[-(1:3)])$yi, ncol = 12, byrow = TRUE)
     })
     expect_lt(abs(mean(diag(cor(draws[[1]])[1:6, 7:12])) - 0.58), 0.05, label = measure)
-    expect_lt(abs(mean(apply(draws[[1]], 2, sd) / apply(draws[[2]], 2, sd)) - 1), 0.04, label = measure)
+    expect_lt(
+      abs(mean(apply(draws[[1]], 2, sd) / apply(draws[[2]], 2, sd)) - 1),
+      0.04,
+      label = measure
+    )
   }
 })

@@ -16,7 +16,11 @@ test_that("the variances solve the moment equations, and the test is exact", {
     positive <- c(FALSE, fit$tau2 > 0, fit$omega2 > 0)
     expect_close(means[positive], observed[positive])
     expect_true(all((means > observed)[!positive][-1]))
-    expect_close(fit[c("QE", "QEp")], c(observed[1], dense_p_value(forms$total, covariance(0, 0), d$yi)), 1e-7)
+    expect_close(
+      fit[c("QE", "QEp")],
+      c(observed[1], dense_p_value(forms$total, covariance(0, 0), d$yi)),
+      1e-7
+    )
     test <- qsw_test(d, cluster = study, rho = rho, mods = mods, weighting = weighting, tau2 = 0.1)
     expect_close(test$p.value, dense_p_value(forms$total, covariance(0.1, 0), d$yi), 1e-7)
     expect_close(test$estimate, fit[c("tau2", "omega2")])
@@ -25,7 +29,8 @@ test_that("the variances solve the moment equations, and the test is exact", {
       vapply(forms[-1], function(form) sum(form * (covariance(at[1], at[2]) - covariance(0, 0))), 0)
     })
     errors <- apply(solve(slopes), 1, function(row) {
-      product <- (row[1] * forms$between + row[2] * forms$within) %*% covariance(fit$tau2, fit$omega2)
+      product <- (row[1] * forms$between + row[2] * forms$within) %*%
+        covariance(fit$tau2, fit$omega2)
       sqrt(2 * sum(product * t(product)))
     })
     expect_close(fit[c("se.tau2", "se.omega2")], errors, 1e-7)
@@ -44,8 +49,14 @@ test_that("a balanced design has the closed forms of the analysis of variance", 
   gaps <- sqrt((squares[1] * (ratios(11) - 1))^2 + (squares[2] * (rev(ratios(36)) - 1))^2) / 4
   expect_close(fit[c("tau2.lb", "tau2.ub")], fit$tau2 + c(-1, 1) * gaps, 1e-6)
   means <- t.test(tapply(d$yi, d$study, mean))
-  expect_close(fit[c("ci.lb", "ci.ub", "ddf", "pval")], means[c("conf.int", "parameter", "p.value")])
-  expect_close(fit[c("I2.between", "I2.within")], 100 * c(fit$tau2, fit$omega2) / (fit$tau2 + fit$omega2 + 0.05))
+  expect_close(
+    fit[c("ci.lb", "ci.ub", "ddf", "pval")],
+    means[c("conf.int", "parameter", "p.value")]
+  )
+  expect_close(
+    fit[c("I2.between", "I2.within")],
+    100 * c(fit$tau2, fit$omega2) / (fit$tau2 + fit$omega2 + 0.05)
+  )
   expect_close(fit$pi.ub, fit$beta + qt(0.975, 11) * sqrt(fit$se^2 + fit$tau2 + fit$omega2))
 })
 
@@ -54,9 +65,13 @@ test_that("the interval of omega^2 is close to the exact one where sizes differ"
   d <- clustered_effects(c(2, 7, 1, 3, 12, 2, 1, 4), 0.1, 0.3)
   fit <- rma_sw(d, cluster = study, mods = ~b, level = 90)
   within <- dense_forms(d$study, fit$weights, model.matrix(fit))$within
-  tails <- vapply(fit[c("omega2.lb", "omega2.ub")], function(omega2) {
-    dense_p_value(within, dense_covariance(d$study, d$vi, 0.6, fit$tau2, omega2), d$yi)
-  }, 0)
+  tails <- vapply(
+    fit[c("omega2.lb", "omega2.ub")],
+    function(omega2) {
+      dense_p_value(within, dense_covariance(d$study, d$vi, 0.6, fit$tau2, omega2), d$yi)
+    },
+    0
+  )
   expect_close(c(tails[1], 1 - tails[2]), c(0.05, 0.05), 0.03)
 })
 
@@ -123,12 +138,19 @@ test_that("order, labels and units do not matter", {
     d <- clustered_effects(sample(1:8, 10, replace = TRUE))
     fit <- rma_sw(d, cluster = study, mods = ~ x + b)
     shuffled <- d[sample(nrow(d)), ]
-    labels <- with(shuffled, list(-study / 7, letters[study], factor(study, 20:1), Sys.Date() + study))
+    labels <- with(
+      shuffled,
+      list(-study / 7, letters[study], factor(study, 20:1), Sys.Date() + study)
+    )
     for (label in labels) {
       expect_close(rma_sw(shuffled, cluster = label, mods = ~ x + b)[fields], fit[fields], 1e-8)
     }
     unit <- 10^sample(c(-80, 80), 1)
-    scaled <- rma_sw(transform(d, yi = yi * unit, vi = vi * unit^2), cluster = study, mods = ~ x + b)
+    scaled <- rma_sw(
+      transform(d, yi = yi * unit, vi = vi * unit^2),
+      cluster = study,
+      mods = ~ x + b
+    )
     free <- c("pval", "QEp", "ddf", "QMp", "I2")
     expect_close(scaled[free], fit[free], 1e-8)
     variances <- c("tau2.ub", "omega2.ub", "se.tau2")

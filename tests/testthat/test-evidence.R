@@ -1,6 +1,7 @@
 # Levels and coverages on generated designs. Each bound is the aim, eased by three standard errors.
 
 source(system.file("evidence", "designs.R", package = "qsw"), local = TRUE)
+source(system.file("evidence", "clusters.R", package = "qsw"), local = TRUE)
 source(system.file("evidence", "moderators.R", package = "qsw"), local = TRUE)
 
 generated_reviews <- function(measure, count, least_k = 3) {
@@ -62,4 +63,26 @@ test_that("the test for small-study effects holds its level where Egger's does n
     expect_lte(max(levels[c("size", "precision")]), 0.065, label = case[[1]])
     expect_gt(levels[["Egger"]], 0.1, label = case[[1]])
   }
+})
+
+test_that("robust tests hold their level whatever the true correlation", {
+  skip_on_cran()
+  withr::local_seed(63)
+  for (case in list(c(clusters = 12, rho = 0), c(clusters = 40, rho = 0.8))) {
+    draw <- normal_effects(cluster_design(case[["clusters"]]), case[["rho"]], 0.05, 0.02)
+    rates <- subset(coefficient_levels(draw, 1000), counted >= 500)
+    expect_gte(nrow(rates), 2)
+    expect_lte(max(rates$level - slack(rates$counted)), 0.065)
+    expect_gte(min(rates$level), 0.02)
+  }
+})
+
+test_that("the variances between and within clusters are nearly unbiased, and covered", {
+  skip_on_cran()
+  withr::local_seed(64)
+  truth <- c(0, 0.1, 0.05)
+  draw <- normal_effects(cluster_design(30), 0.6, truth[2], truth[3])
+  found <- accuracy(draw, list(size = own_estimates), truth, 1000)
+  expect_lte(max(abs(found$bias) / found$rmse), 3 / sqrt(1000))
+  expect_gte(min(found$coverage), 0.94 - slack(1000))
 })
