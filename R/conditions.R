@@ -125,6 +125,11 @@ need_package <- function(package, purpose) {
   )
 }
 
+# A condition's text on one line, without its bullets.
+plain_message <- function(condition) {
+  gsub("\\s+", " ", cli::ansi_strip(paste(c(condition$message, condition$body), collapse = " ")))
+}
+
 # Runs `code` on studies that the user has already been told about.
 without_remarks <- function(code) {
   withCallingHandlers(code, qsw_warning = rlang::cnd_muffle, qsw_message = rlang::cnd_muffle)

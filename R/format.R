@@ -28,7 +28,7 @@ format_ordinary <- function(x, digits = 3) {
   size <- abs(signif(x, digits))
   decimals <- as.integer(pmax(0, pmin(digits - 1 - floor(log10(size)), 20), na.rm = TRUE))
   text <- ifelse(
-    size >= 1e-8 & size < 1e12,
+    size >= 1e-12 & size < 1e12,
     sprintf("%.*f", decimals, x),
     sprintf("%.*g", digits, x)
   )

@@ -136,9 +136,8 @@ fit_or_explain <- function(input, groups, options) {
     return(fit_groups(input, groups, options))
   }
   explain <- function(error) {
-    problem <- cli::ansi_strip(paste(c(error$message, error$body), collapse = " "))
     mixed <- mixture_problems(input$notes, groups)
-    problem <- ifelse(is.na(mixed), gsub("\\s+", " ", problem), mixed)
+    problem <- ifelse(is.na(mixed), plain_message(error), mixed)
     list(
       fits = fits_table(tabulate(groups), problem, NULL, no_terms(input), options$robust),
       omitted = none_omitted

@@ -48,7 +48,6 @@ shown_scale <- function(fit, transform = NULL) {
 }
 
 model_heading <- function(fit) {
-  given <- fit$weighting == "size" && !is.null(fit$studies$columns[["weights"]])
   kinds <- if (has_moderators(fit)) {
     c("Mixed-Effects", "Fixed-Effects")
   } else {
@@ -57,7 +56,7 @@ model_heading <- function(fit) {
   paste0(
     kinds[1 + (fit$method == "EE")],
     " Model with ",
-    if (given) "the given" else weighting_names[[fit$weighting]],
+    if (has_given_weights(fit)) "the given" else weighting_names[[fit$weighting]],
     " weights (k = ",
     fit$k,
     if (fit$method != "EE") paste("; tau^2 estimator:", fit$method),

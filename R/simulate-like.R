@@ -87,7 +87,7 @@ simulate_like <- function(
 }
 
 compared_weightings <- function(fit, weighting) {
-  if (fit$weighting == "size" && !is.null(fit$studies$columns[["weights"]])) {
+  if (has_given_weights(fit)) {
     fail("{.arg fit} must have sample-size weights, not weights of your own.", "method")
   }
   if (anyNA(fit$beta)) {

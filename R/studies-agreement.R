@@ -1,14 +1,19 @@
 # The evidence on which `choose_form()` decides: do the raw columns give the effects beside them?
 
 with_agreement <- function(input, weighted) {
-  # A table of several outcomes has a column `yi` even for those that have only raw data.
-  if (!is.null(input$notes[["measure"]]) && all(is.na(input$columns[["yi"]]))) {
-    input$columns <- input$columns[
-      !names(input$columns) %in% setdiff(effect_columns, input$explicit)
-    ]
-  }
+  input$columns <- input$columns[!names(input$columns) %in% others_columns(input)]
   input$agreement <- compare_with_raw(input, weighted)
   input
+}
+
+# A table of several outcomes has the effects, or the raw columns, that only its others fill.
+others_columns <- function(input) {
+  if (is.null(input$notes[["measure"]])) {
+    return(NULL)
+  }
+  is_blank <- function(name) all(is.na(input$columns[[name]]))
+  blank <- if (is_blank("yi")) effect_columns else Filter(is_blank, raw_arguments)
+  setdiff(blank, input$explicit)
 }
 
 # Raw columns can change nothing of such effects but the arms' variances, so need no comparing.

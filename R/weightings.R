@@ -46,9 +46,13 @@ print_weightings <- function(fit, digits, show) {
   )
 }
 
+has_given_weights <- function(fit) {
+  fit$weighting == "size" && !is.null(fit$studies$columns[["weights"]])
+}
+
 # What to say of size weights that cost much precision; NULL if they do not.
 weighting_advice <- function(fit) {
-  sized <- fit$weighting == "size" && is.null(fit$studies$columns[["weights"]])
+  sized <- fit$weighting == "size" && !has_given_weights(fit)
   if (!sized || stats::df.residual(fit) < 1 || is_clustered(fit$studies)) {
     return(NULL)
   }

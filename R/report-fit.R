@@ -1,0 +1,250 @@
+# The report of one fit.
+
+most_reported_studies <- 1000
+
+fit_report <- function(fit, options) {
+  without_remarks(c(
+    html_heading("Methods"),
+    html_paragraph(methods_sentences(fit)),
+    html_heading("Results"),
+    html_paragraph(results_sentences(fit)),
+    html_list(report_remarks(fit)),
+    coefficients_html(fit),
+    subgroups_html(fit),
+    if (fit$k <= most_reported_studies) studies_html(fit),
+    if (!anyNA(fit$beta)) {
+      c(
+        figures_section(fit, options),
+        sensitivity_section(fit, options),
+        levels_section(fit, options)
+      )
+    },
+    html_heading("Studies left out"),
+    omitted_html(fit$omitted),
+    references_section(methods_sentences(fit)),
+    html_heading("Code"),
+    html_code(reproducing_code(fit))
+  ))
+}
+
+# What the printout remarks on, less what the report says elsewhere.
+report_remarks <- function(fit) {
+  ordinary_symbols(grep(
+    "^Studies left out|^The effects and variances",
+    fit_remarks(fit),
+    value = TRUE,
+    invert = TRUE
+  ))
+}
+
+# A part that these studies do not allow gives way to the reason.
+optional_part <- function(name, code) {
+  explain <- function(error) html_paragraph(paste(name, "is omitted."), plain_message(error))
+  tryCatch(
+    code,
+    qsw_error_input = explain,
+    qsw_error_method = explain,
+    qsw_error_numerical = explain
+  )
+}
+
+forest_html <- function(fit, options) {
+  optional_part("The forest plot", {
+    if (count_clusters(fit$studies) > most_reported_studies) {
+      fail("A report lists at most 1,000 studies.")
+    }
+    options$figures(fit, "forest", "Forest plot. The area of a square is its weight.")
+  })
+}
+
+figures_section <- function(fit, options) {
+  variables <- names(Filter(function(x) NCOL(x) == 1, fit$studies$moderators$variables))
+  bubble <- function(mod) {
+    caption <- paste0("The effects against ", mod, ", with the fit and its confidence band.")
+    optional_part("A bubble plot", options$figures(fit, "bubble", caption, mod = mod))
+  }
+  c(
+    html_heading("Figures"),
+    forest_html(fit, options),
+    unlist(lapply(utils::head(variables, 4), bubble)),
+    if (count_clusters(fit$studies) >= 10) {
+      c(
+        optional_part(
+          "The funnel plot",
+          options$figures(fit, "funnel", "Funnel plot, over the contours of a study's p-value.")
+        ),
+        optional_part("The test for small-study effects", small_study_html(fit))
+      )
+    } else {
+      html_paragraph("With under ten independent studies, small-study effects were not examined.")
+    }
+  )
+}
+
+small_study_html <- function(fit) {
+  test <- small_study_test(fit)
+  html_paragraph(
+    sprintf(
+      "Regressing the effects on the inverse root of their sizes gave a slope of %s, p %s.",
+      coefficient_text(list(
+        beta = test$estimate,
+        ci.lb = test$conf.int[1],
+        ci.ub = test$conf.int[2]
+      )),
+      ordinary_p(test$p.value)
+    ),
+    if (any(test$parameter[-1] < least_robust_df)) {
+      "With under 4 degrees of freedom, that test is not reliable."
+    }
+  )
+}
+
+sensitivity_section <- function(fit, options) {
+  c(
+    html_heading("Sensitivity"),
+    weightings_html(fit),
+    if (is_clustered(fit$studies)) {
+      table <- rho_sensitivity(fit)
+      columns <- c(list(Correlation = format_plain(table$rho)), analysis_columns(fit, table))
+      html_table(
+        columns,
+        "The analysis at each assumed correlation of errors.",
+        1 + has_moderators(fit)
+      )
+    },
+    optional_part("The influence of single studies", influence_html(fit, options))
+  )
+}
+
+influence_html <- function(fit, options) {
+  if (count_clusters(fit$studies) > most_reported_studies) {
+    fail("A report leaves out at most 1,000 studies in turn.")
+  }
+  unit <- if (is_clustered(fit$studies)) "cluster" else "study"
+  table <- leave_one_out(fit)
+  # With moderators, the first one's coefficient stands for the fit.
+  at <- c(fit$studies$moderators$tested, 1)[1]
+  table <- table[rep_len(seq_along(fit$beta), nrow(table)) == at, ]
+  moved <- utils::head(order(-abs(table$beta - fit$beta[at]), na.last = NA), 10)
+  c(
+    html_paragraph(influence_sentences(fit, table, at, unit)),
+    html_table(
+      c(list(Without = table$study[moved]), analysis_columns(fit, table[moved, ])),
+      sprintf("The analysis without each %s, for the %d that move it most.", unit, length(moved)),
+      1 + has_moderators(fit)
+    ),
+    if (nrow(table) <= 60) {
+      optional_part(
+        "The influence plot",
+        options$figures(
+          fit,
+          "influence",
+          paste0("The residual, leverage and influence of each ", unit, ".")
+        )
+      )
+    }
+  )
+}
+
+influence_sentences <- function(fit, table, at, unit) {
+  if (all(is.na(table$beta))) {
+    fail("No fit remains without any one {unit}.", "method")
+  }
+  write <- effect_writer(fit)
+  ends <- (if (has_moderators(fit)) format_ordinary else write$number)(range(
+    table$beta,
+    na.rm = TRUE
+  ))
+  name <- if (has_moderators(fit)) {
+    paste("coefficient of", term_names(fit)[at])
+  } else {
+    paste("overall", in_sentence(write$unit))
+  }
+  alpha <- miss_rate(fit$level)
+  changed <- table$study[which((table$pval < alpha) != (fit$pval[at] < alpha))]
+  tested <- !is.na(fit$pval[at]) &&
+    (has_moderators(fit) || !is.null(measure_spec(fit$measure)$scale$null))
+  c(
+    sprintf(
+      "Leaving out each %s in turn gave values of the %s from %s to %s.",
+      unit,
+      name,
+      ends[1],
+      ends[2]
+    ),
+    if (tested) {
+      sprintf(
+        "Whether p is below %s changed without %s.",
+        format_plain(alpha),
+        if (length(changed) == 0) {
+          "none of them"
+        } else {
+          enumerate(utils::head(changed, 5), length(changed), "or")
+        }
+      )
+    }
+  )
+}
+
+levels_section <- function(fit, options) {
+  # A replicate of clusters, or with robust tests, costs far more than one in vectors.
+  cost <- fit$k *
+    length(fit$beta) *
+    if (is_clustered(fit$studies) || fit$inference == "robust") 3 else 1
+  reps <- options$reps %||% min(4000, signif(3e5 / cost, 1))
+  if (reps == 0) {
+    return(NULL)
+  }
+  c(
+    html_heading("The real levels on these studies"),
+    optional_part("The simulation", {
+      if (is.null(options$reps) && reps < 200) {
+        fail("These studies are too many to simulate in seconds; give {.arg reps}.")
+      }
+      levels_html(simulate_like(fit, reps = reps, seed = options$seed, progress = FALSE), fit$level)
+    })
+  )
+}
+
+levels_html <- function(like, level) {
+  rate <- function(x) sprintf("%.3f", x)
+  table <- like$weightings
+  null <- table[table$tau2 == 0, ]
+  other <- table[table$tau2 > 0, ]
+  columns <- list(
+    Weights = weighting_names[null$weighting],
+    `Level of Q` = rate(null$rate),
+    `Power of Q` = rate(other$rate),
+    `Coverage, no heterogeneity` = rate(null$coverage),
+    `Coverage, with it` = rate(other$coverage)
+  )
+  columns$`Level for moderators` <- if (!is.null(like[["term"]])) rate(other$mods_level)
+  c(
+    html_paragraph(
+      sprintf(
+        "We simulated %s reviews of studies with these sizes (seed %s), without heterogeneity and with %s = %s.",
+        format_count(like$reps),
+        format_plain(like$seed, 16),
+        tau2_symbol,
+        format_ordinary(other$tau2[1])
+      ),
+      assumption(like$design, like$compared_under),
+      sprintf(
+        "A level should be near 0.05 and a coverage near %s, each to within about %s.",
+        format_plain(level / 100),
+        rate(2 * sqrt(0.05 * 0.95 / like$reps))
+      )
+    ),
+    html_table(
+      columns,
+      paste0(
+        "How often the test for heterogeneity rejects, and the interval covers ",
+        if (is.null(like[["term"]])) {
+          "the overall effect."
+        } else {
+          paste0("the coefficient of ", like$term, ".")
+        }
+      )
+    )
+  )
+}

@@ -1,0 +1,249 @@
+# A report's account of the methods of a fit, and its references.
+
+tau2_symbol <- "\u03c4\u00b2"
+omega2_symbol <- "\u03c9\u00b2"
+i2_symbol <- "I\u00b2"
+
+methods_sentences <- function(fit) {
+  c(
+    design_sentence(fit),
+    weights_sentence(fit),
+    working_sentence(fit),
+    cluster_sentence(fit),
+    estimator_sentence(fit),
+    test_sentence(fit),
+    inference_sentence(fit),
+    subgroup_sentence(fit),
+    software_sentence()
+  )
+}
+
+software_sentence <- function() {
+  sprintf(
+    "The analysis used the package qsw %s in R %s.",
+    utils::packageVersion("qsw"),
+    getRversion()
+  )
+}
+
+design_sentence <- function(fit) {
+  kind <- c(
+    "random-effects model",
+    "common-effect model",
+    "mixed-effects meta-regression",
+    "fixed-effects meta-regression"
+  )
+  sprintf(
+    "We combined %d %s%s in a %s%s.",
+    fit$k,
+    measure_spec(fit$measure)$name,
+    if (is_clustered(fit$studies)) sprintf(" from %d clusters", fit$clusters) else "",
+    kind[1 + (fit$method == "EE") + 2 * has_moderators(fit)],
+    if (has_moderators(fit)) paste(" on", enumerate(moderator_names(fit))) else ""
+  )
+}
+
+moderator_names <- function(fit) {
+  gsub("`", "", attr(stats::terms(fit), "term.labels"), fixed = TRUE)
+}
+
+weights_sentence <- function(fit) {
+  if (has_given_weights(fit)) {
+    return("The weights were constants that we chose.")
+  }
+  if (fit$weighting == "size") {
+    return(paste(
+      "The weights came from the studies' sample sizes, so that they do not depend on the",
+      "estimated variances (after Kulinskaya et al., 2020)."
+    ))
+  }
+  kind <- if (fit$weighting == "precision") measures[[fit$studies$model]]$precision_test else ""
+  c(
+    paste0(
+      "The weights were inverse variances",
+      if (fit$method != "EE") ", heterogeneity included",
+      "."
+    ),
+    if (kind == "score") {
+      "A study's variance was taken at the fitted effect, rather than at its own."
+    },
+    if (kind == "moderated" && !is.null(fit$studies$columns[["n1i"]])) {
+      "The variances were shrunk, by empirical Bayes, toward those that the sizes predict."
+    }
+  )
+}
+
+working_sentence <- function(fit) {
+  if (fit$studies$model != fit$measure) {
+    return("The effects were taken as normal, with the variances given.")
+  }
+  padded <- padded_studies(fit)
+  if (fit$weighting == "iv" || is_outdated(fit)) {
+    return(
+      if (any(padded)) sprintf("Counts were corrected for zeros in %d of the studies.", sum(padded))
+    )
+  }
+  c(
+    if (!is.null(padded)) {
+      "Counts were analysed through their likelihood, with no continuity correction."
+    },
+    if (any(fit$weights == 0)) {
+      sprintf(
+        "Studies in which none or all had the event (%d) had no weight.",
+        sum(fit$weights == 0)
+      )
+    }
+  )
+}
+
+cluster_sentence <- function(fit) {
+  if (is_clustered(fit$studies)) {
+    sprintf(
+      "Errors within a cluster were taken to correlate by %s, and its effects shared its weight.",
+      format_plain(fit$rho)
+    )
+  }
+}
+
+estimator_sentence <- function(fit) {
+  if (fit$method == "EE") {
+    return(NULL)
+  }
+  if (is_clustered(fit$studies)) {
+    return(sprintf(
+      "The variances between (%s) and within clusters (%s) were estimated from the moments of two Q statistics with constant weights.",
+      tau2_symbol,
+      omega2_symbol
+    ))
+  }
+  methods <- c(
+    SDL = "from the mean of Q with those weights",
+    SMC = "from the median of Q with those weights",
+    DL = "by the method of DerSimonian and Laird (1986)",
+    CDL = "by the method of DerSimonian and Laird (1986), corrected for estimated variances",
+    MP = "by the method of Paule and Mandel (1982)",
+    REML = "by restricted maximum likelihood"
+  )
+  sprintf(
+    "The %sbetween-study variance (%s) was estimated %s, with an interval %s.",
+    if (has_moderators(fit)) "residual " else "",
+    tau2_symbol,
+    methods[[fit$method]],
+    if (fit$method %in% sw_estimators) {
+      "from the distribution of that Q"
+    } else {
+      "from the profile of Q"
+    }
+  )
+}
+
+test_sentence <- function(fit) {
+  references <- c(
+    farebrother = "Q with constant weights, on its exact distribution for normal effects with known variances",
+    studentized = "Q with constant weights, on an F distribution that allows for the estimated variances",
+    adjusted = "Q with constant weights, on a three-moment approximation that allows for the fitted effect",
+    moderated = "Q with the shrunken variances, on an F distribution",
+    score = "a score statistic, on a three-moment approximation",
+    generalised = "Cochran's Q, on the chi-square distribution",
+    chisq = "Cochran's Q, on the chi-square distribution"
+  )
+  paste0(
+    if (has_moderators(fit)) "Residual heterogeneity" else "Heterogeneity",
+    " was tested by ",
+    references[[fit$test]],
+    "."
+  )
+}
+
+inference_sentence <- function(fit) {
+  normal <- fit$inference %in% c("t", "knha") && is.na(fit$ddf)
+  on_df <- paste("on", format_df(fit$ddf[1]), "degrees of freedom")
+  how <- switch(
+    if (normal) "z" else fit$inference,
+    z = "used the normal distribution",
+    t = paste("used Student's t", on_df),
+    knha = paste("used the method of Knapp and Hartung (2003),", on_df),
+    integrated = paste("were integrated over the confidence distribution of", tau2_symbol),
+    robust = paste0(
+      "used cluster-robust standard errors (CR2) with Satterthwaite's degrees of freedom ",
+      "(Pustejovsky and Tipton, 2018)",
+      if (isTRUE(fit[["QMdf"]][1] > 1)) {
+        ", and Hotelling's approximation for joint tests (Tipton and Pustejovsky, 2015)"
+      }
+    )
+  )
+  sprintf("Tests and %s%% confidence intervals (CI) of effects %s.", format(fit$level), how)
+}
+
+subgroup_sentence <- function(fit) {
+  if (is.null(fit[["subgroups"]])) {
+    return(NULL)
+  }
+  conventional <- fit$weighting == "iv" && fit$QM.test == "z" && !is_clustered(fit$studies)
+  paste0(
+    "Each subgroup had its own fit; their differences were tested by ",
+    if (conventional) {
+      "Cochran's Q on their estimates"
+    } else {
+      sprintf("meta-regression (%s)", ordinary_symbols(inference_names[[fit$QM.test]]))
+    },
+    "."
+  )
+}
+
+# The printout's names for things, as a manuscript has them.
+ordinary_symbols <- function(text) {
+  for (symbol in list(c("tau^2", tau2_symbol), c("omega^2", omega2_symbol))) {
+    text <- gsub(symbol[1], symbol[2], text, fixed = TRUE)
+  }
+  text
+}
+
+# Each by the words that cite it.
+report_sources <- c(
+  `DerSimonian and Laird` = "DerSimonian R, Laird N (1986). Meta-analysis in clinical trials. Controlled Clinical Trials 7, 177-188.",
+  `Knapp and Hartung` = paste(
+    "Knapp G, Hartung J (2003). Improved tests for a random effects meta-regression with a single",
+    "covariate. Statistics in Medicine 22, 2693-2710."
+  ),
+  `Kulinskaya et al.` = paste(
+    "Kulinskaya E, Hoaglin DC, Newman J, Bakbergenuly I (2020). Simulations for a Q statistic with",
+    "constant weights to assess heterogeneity in meta-analysis of mean difference. Preprint."
+  ),
+  `Paule and Mandel` = paste(
+    "Paule RC, Mandel J (1982). Consensus values and weighting factors. Journal of Research of the",
+    "National Bureau of Standards 87, 377-385."
+  ),
+  `Pustejovsky and Tipton` = paste(
+    "Pustejovsky JE, Tipton E (2018). Small sample methods for cluster-robust variance estimation",
+    "and hypothesis testing in fixed effects models. Journal of Business and Economic Statistics",
+    "36, 672-683."
+  ),
+  `Tipton and Pustejovsky` = paste(
+    "Tipton E, Pustejovsky JE (2015). Small-sample adjustments for tests of moderators and model",
+    "fit using robust variance estimation in meta-regression. Journal of Educational and",
+    "Behavioral Statistics 40, 604-634."
+  )
+)
+
+references_section <- function(sentences) {
+  cited <- vapply(
+    names(report_sources),
+    function(words) any(grepl(words, sentences, fixed = TRUE)),
+    NA
+  )
+  cited[["Kulinskaya et al."]] <- TRUE
+  package <- sprintf(
+    "qsw contributors. qsw: Heterogeneity in Meta-Analysis with Sample-Size Weights. R package version %s.",
+    utils::packageVersion("qsw")
+  )
+  c(
+    html_heading("References"),
+    html_list(c(report_sources[cited], package)),
+    html_paragraph(
+      "Kulinskaya and others treat the test and the estimate of heterogeneity for mean differences",
+      "with sample-size weights. The package's articles describe its extensions of that, which rest",
+      "on simulation and have not been peer reviewed."
+    )
+  )
+}

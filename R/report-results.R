@@ -1,0 +1,272 @@
+# A report's account of the results of a fit: its sentences and its tables.
+
+#' Functions that write a fit's effects as its forest plot does
+#' @return List: `number()` and `interval()` of values on the scale of the analysis, the `unit`, and
+#'   `estimate()` of a table with `beta`, `ci.lb` and `ci.ub`.
+#' @noRd
+effect_writer <- function(fit, show = shown_scale(fit)) {
+  margin <- study_margin(fit, fit$vi)
+  rows <- placed_rows(new_rows("study", "", fit$yi, fit$yi - margin, fit$yi + margin), show)
+  format <- effect_formatter(rows, show)
+  number <- function(x) sub("Inf", "\u221e", format(show$to(as.double(x))), fixed = TRUE)
+  interval <- function(lower, upper) {
+    ifelse(is.na(lower), NA, paste(number(lower), "to", number(upper)))
+  }
+  estimate <- function(table) {
+    limits <- interval(table$ci.lb, table$ci.ub)
+    paste0(number(table$beta), ifelse(is.na(limits), "", paste0(" (", limits, ")")))
+  }
+  list(number = number, interval = interval, estimate = estimate, unit = show$unit)
+}
+
+# Coefficients have scales of their own, so each has three digits.
+coefficient_text <- function(table) {
+  figures <- lapply(table[c("beta", "ci.lb", "ci.ub")], format_ordinary)
+  ifelse(is.na(table$ci.lb), figures$beta, do.call(sprintf, c("%s (%s to %s)", figures)))
+}
+
+p_cell <- function(p) {
+  sub("= ", "", ordinary_p(p), fixed = TRUE)
+}
+
+percent_cell <- function(share) {
+  ifelse(is.na(share), NA, sprintf("%.0f%%", share))
+}
+
+results_sentences <- function(fit) {
+  if (anyNA(fit$beta)) {
+    return("No study was informative, so there is no estimate.")
+  }
+  c(
+    size_sentence(fit),
+    if (has_moderators(fit)) {
+      moderator_sentences(fit)
+    } else if (!has_subtotals_only(fit)) {
+      overall_sentences(fit)
+    },
+    if (!has_subtotals_only(fit)) heterogeneity_sentences(fit),
+    if (!is.null(fit[["subgroups"]])) {
+      joint_sentence(fit, "The test of differences between the subgroups", fit$QM.test)
+    }
+  )
+}
+
+# A cluster's effects may share their participants, as may a study's rows in several subgroups.
+size_sentence <- function(fit) {
+  columns <- fit$studies$columns
+  sizes <- if (is.null(columns[["n1i"]])) columns[["ni"]] else columns$n1i + columns$n2i
+  counted <- length(sizes) > 0 &&
+    is.null(fit$studies[["repeats"]]) &&
+    length(fit$studies$repeated) == 0
+  if (counted && !is_clustered(fit$studies)) {
+    sprintf("The %d studies had %s participants.", fit$k, format_count(round(sum(sizes))))
+  }
+}
+
+overall_sentences <- function(fit) {
+  write <- effect_writer(fit)
+  table <- overall_table(fit, fit$level)
+  tested <- !is.null(measure_spec(fit$measure)$scale$null)
+  details <- c(
+    if (!is.na(fit$ci.lb)) paste(interval_heading(fit), write$interval(fit$ci.lb, fit$ci.ub)),
+    if (tested && !is.na(fit$pval)) paste("p", ordinary_p(fit$pval))
+  )
+  c(
+    sprintf(
+      "The overall %s was %s (%s).",
+      in_sentence(write$unit),
+      write$number(fit$beta),
+      if (length(details) > 0) paste(details, collapse = "; ") else "no interval"
+    ),
+    if (!is.na(table$pi.lb)) {
+      sprintf(
+        "The %s%% prediction interval was %s.",
+        format(fit$level),
+        write$interval(table$pi.lb, table$pi.ub)
+      )
+    }
+  )
+}
+
+in_sentence <- function(unit) {
+  if (startsWith(unit, "Hedges")) unit else paste0(tolower(substr(unit, 1, 1)), substring(unit, 2))
+}
+
+moderator_sentences <- function(fit) {
+  tested <- fit$studies$moderators$tested
+  each <- sprintf(
+    "%s: %s, p %s",
+    term_names(fit),
+    coefficient_text(fit),
+    ifelse(is.na(fit$pval), "not available", ordinary_p(fit$pval))
+  )[tested]
+  c(
+    joint_sentence(fit, "The test of the moderators"),
+    if (length(tested) <= 4) {
+      sprintf(
+        "The coefficients (%s), on the scale of the %s, were %s.",
+        interval_heading(fit),
+        measure_spec(fit$measure)$name,
+        paste(each, collapse = "; ")
+      )
+    },
+    if (isTRUE(fit$R2 >= 0)) {
+      sprintf("The moderators accounted for %.0f%% of the heterogeneity.", fit$R2)
+    }
+  )
+}
+
+joint_sentence <- function(fit, opening, inference = fit$inference) {
+  if (is.na(fit$QMp)) {
+    return(paste(opening, "could not be made."))
+  }
+  # An integrated p-value is not the tail of a statistic.
+  if (inference == "integrated") {
+    return(sprintf("%s gave p %s.", opening, ordinary_p(fit$QMp)))
+  }
+  name <- if (is.na(fit$QMdf[2])) "Q" else "F"
+  df <- toString(format_df(stats::na.omit(fit$QMdf)))
+  sprintf(
+    "%s gave %s(%s) = %s, p %s.",
+    opening,
+    name,
+    df,
+    format_ordinary(fit$QM),
+    ordinary_p(fit$QMp)
+  )
+}
+
+heterogeneity_sentences <- function(fit) {
+  if (stats::df.residual(fit) < 1) {
+    return("With one informative study, heterogeneity could not be assessed.")
+  }
+  variance <- function(symbol, name) {
+    figures <- sub("Inf", "\u221e", format_ordinary(unlist(fit[paste0(name, c("", ".lb", ".ub"))])))
+    limits <- if (figures[2] != "NA") {
+      sprintf(" (%s %s to %s)", interval_heading(fit), figures[2], figures[3])
+    }
+    paste0(symbol, " = ", figures[1], limits)
+  }
+  random <- fit$method != "EE"
+  figures <- c(
+    if (random) variance(tau2_symbol, "tau2"),
+    if (random && is_clustered(fit$studies)) variance(omega2_symbol, "omega2"),
+    if (!is.na(fit$I2)) paste(i2_symbol, "=", percent_cell(fit$I2))
+  )
+  sprintf(
+    "The test for %sheterogeneity gave Q = %s, p %s%s.",
+    if (has_moderators(fit)) "residual " else "",
+    format_ordinary(fit$QE),
+    ordinary_p(fit$QEp),
+    if (length(figures) > 0) paste(", with", enumerate(figures)) else ""
+  )
+}
+
+#' The columns that show several analyses of a fit's studies
+#' @param table Data frame as from `fits_table()`.
+#' @noRd
+analysis_columns <- function(fit, table) {
+  write <- effect_writer(fit)
+  effects <- if (has_moderators(fit)) {
+    list(Term = table$term, coefficient_text(table))
+  } else {
+    list(write$estimate(table))
+  }
+  heading <- sprintf(
+    "%s (%s)",
+    if (has_moderators(fit)) "Coefficient" else write$unit,
+    interval_heading(fit)
+  )
+  names(effects) <- replace(rlang::names2(effects), length(effects), heading)
+  variances <- lapply(table[intersect(c("tau2", "omega2"), names(table))], format_ordinary)
+  c(
+    effects,
+    if (!is.null(measure_spec(fit$measure)$scale$null) || has_moderators(fit)) {
+      list(p = p_cell(table$pval))
+    },
+    if (fit$method != "EE") {
+      stats::setNames(variances, c(tau2_symbol, omega2_symbol)[seq_along(variances)])
+    },
+    list(`p for Q` = p_cell(table$QEp))
+  )
+}
+
+coefficients_html <- function(fit) {
+  if (!has_moderators(fit)) {
+    return(NULL)
+  }
+  columns <- c(
+    list(Term = term_names(fit)),
+    stats::setNames(
+      list(coefficient_text(fit)),
+      sprintf("Coefficient (%s)", interval_heading(fit))
+    ),
+    list(SE = format_ordinary(fit$se)),
+    if (fit$inference == "robust") list(df = format_df(fit$ddf)),
+    list(p = p_cell(fit$pval))
+  )
+  html_table(
+    columns,
+    paste0("The coefficients, on the scale of the ", measure_spec(fit$measure)$name, ".")
+  )
+}
+
+subgroups_html <- function(fit) {
+  table <- fit[["subgroups"]]
+  if (!is.null(table)) {
+    columns <- c(
+      list(Subgroup = valid_text(table$subgroup), k = table$k),
+      analysis_columns(fit, table)
+    )
+    html_table(columns, "The subgroups.")
+  }
+}
+
+studies_html <- function(fit) {
+  table <- as.data.frame(fit)
+  write <- effect_writer(fit)
+  effects <- replace(
+    write$estimate(c(table, list(beta = table$yi))),
+    fit$weights == 0,
+    "Not estimable"
+  )
+  columns <- c(
+    list(Study = table$study),
+    stats::setNames(list(effects), sprintf("%s (%s)", write$unit, interval_heading(fit))),
+    list(Weight = weight_column(table$weight)$text)
+  )
+  html_table(columns, "The studies.")
+}
+
+weightings_html <- function(fit, table = compare_weightings(fit)) {
+  names <- c(
+    size = if (has_given_weights(fit)) "Given" else "Sample size",
+    precision = "Precision",
+    iv = "Inverse variance"
+  )
+  methods <- ordinary_symbols(paste0(table$method, ", ", inference_names[table$inference]))
+  own <- table$weighting == fit$weighting
+  label <- paste0(names[table$weighting], ifelse(own, "*", ""), " (", methods, ")")
+  failed <- !is.na(table$problem) & !duplicated(table$weighting)
+  c(
+    html_table(
+      c(list(Weights = label), analysis_columns(fit, table)),
+      "The analysis under each weighting. The asterisk marks the one reported.",
+      1 + has_moderators(fit)
+    ),
+    html_paragraph(sprintf("%s weights were not used. %s", names[table$weighting], table$problem)[
+      failed
+    ])
+  )
+}
+
+omitted_html <- function(omitted) {
+  if (nrow(omitted) == 0) {
+    return(html_paragraph("No study was left out."))
+  }
+  html_table(
+    list(Study = omitted$study, Reason = omitted$reason, Row = omitted$row),
+    "Studies left out.",
+    2
+  )
+}
