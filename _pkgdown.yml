@@ -5,9 +5,11 @@ template:
 
 reference:
   - title: A whole analysis
-    contents: [rma_sw, rma_sw_methods, predict.rma_sw, anova.rma_sw, plot.rma_sw, rma_sw_by, as_rma]
+    contents: [rma_sw, rma_sw_methods, predict.rma_sw, anova.rma_sw, clusters, rma_sw_by, as_rma]
+  - title: Figures and reports
+    contents: [plot.rma_sw, save_plot, write_report]
   - title: Checking a fit
-    contents: [rma_sw_diagnostics, leave_one_out, small_study_test, simulate_like]
+    contents: [rma_sw_diagnostics, leave_one_out, cumulative, small_study_test, simulate_like]
   - title: Data
     contents: [study_data, read_studies, normand1999]
   - title: Tests and estimators
@@ -20,4 +22,4 @@ reference:
 articles:
   - title: Articles
     navbar: ~
-    contents: [getting-started, choosing-weights, moderators, other-measures, methods, reproducing-the-paper]
+    contents: [getting-started, choosing-weights, moderators, clusters, other-measures, methods, reproducing-the-paper]

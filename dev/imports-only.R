@@ -22,7 +22,9 @@ asks_for <- function(package, code) {
   stopifnot(is.character(message), grepl(package, message))
   cat("Asks for ", package, ".\n", sep = "")
 }
+stopifnot(file.exists(save_plot(fit, tempfile(fileext = ".pdf"))))
 asks_for("metafor", as_rma(fit))
+asks_for("rmarkdown", write_report(fit, tempfile(fileext = ".html")))
 text_file <- system.file("extdata", "stroke.csv", package = "qsw")
 asks_for("stringi", read_studies(text_file))
 stopifnot(file.symlink(file.path(installed["stringi", "LibPath"], "stringi"), visible))

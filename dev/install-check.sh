@@ -37,7 +37,7 @@ quietly $isolated env CARGO_HOME="$work/cargo-home" CARGO_NET_OFFLINE=true Rscri
     'x <- commandArgs(TRUE); install.packages(x[1], x[2], repos = NULL, type = "source")' \
     "$tarball" "$library"
 use
-Rscript -e 'stopifnot(nrow(vignette(package = "qsw", lib.loc = commandArgs(TRUE))$results) == 6)' "$library"
+Rscript -e 'stopifnot(nrow(vignette(package = "qsw", lib.loc = commandArgs(TRUE))$results) == 7)' "$library"
 grep -q fearless_simd "$library/qsw/COPYRIGHTS"
 
 printf '\n== The same, with only the Imports\n'
