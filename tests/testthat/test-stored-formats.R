@@ -1,6 +1,28 @@
 # The files in stored/ were written by the release that introduced their format. Never regenerate
 # them: a new format gets a new folder.
 
+expect_same_fit <- function(stored, fresh) {
+  printed <- function(fit) capture.output(summary(fit))
+  for (method in list(printed, leave_one_out, confint, predict, rstandard)) {
+    expect_equal(method(stored), method(fresh), tolerance = 1e-6)
+  }
+  expect_identical(drawn_text(plot(stored)), drawn_text(plot(fresh)))
+}
+
+# The checkpoint is read whole and left alone, and its seed still gives what it holds.
+expect_resumed <- function(format, ..., tolerance = 1e-6) {
+  folder <- withr::local_tempdir()
+  file.copy(list.files(test_path("stored", format, "checkpoint"), full.names = TRUE), folder)
+  before <- tools::md5sum(list.files(folder, full.names = TRUE))
+  stored <- readRDS(test_path("stored", format, "results.rds"))$simulation
+  again <- function(checkpoint) {
+    simulate_md_grid(stored$design, 100, seed = 1, coverage = TRUE, checkpoint = checkpoint, ...)
+  }
+  expect_equal(expect_silent(again(folder)), stored)
+  expect_identical(tools::md5sum(list.files(folder, full.names = TRUE)), before)
+  expect_equal(again(NULL), stored, tolerance = tolerance)
+}
+
 test_that("results stored in format 1 work with every method", {
   stored <- readRDS(test_path("stored", "format-1", "results.rds"))
   fresh <- rma_sw(normand1999)
@@ -37,39 +59,26 @@ test_that("odds ratios stored before their correction keep their numbers, and sa
 })
 
 test_that("a checkpoint in format 1 is resumed whole, and its seed gives the same replicates", {
-  folder <- withr::local_tempdir()
-  file.copy(list.files(test_path("stored", "format-1", "checkpoint"), full.names = TRUE), folder)
-  before <- tools::md5sum(list.files(folder, full.names = TRUE))
-  stored <- readRDS(test_path("stored", "format-1", "results.rds"))$simulation
-  again <- function(...) simulate_md_grid(stored$design, 100, seed = 1, coverage = TRUE, ...)
-  expect_equal(expect_silent(again(checkpoint = folder)), stored)
-  expect_identical(tools::md5sum(list.files(folder, full.names = TRUE)), before)
-  expect_equal(again(), stored)
+  expect_resumed("format-1", tolerance = testthat_tolerance())
 })
 
 test_that("results and a checkpoint stored in format 2 work with every method", {
   stored <- readRDS(test_path("stored", "format-2", "results.rds"))
-  fresh <- list(
-    regression = rma_sw(normand1999, weighting = "precision", mods = ~ poly(m2i, 2)),
-    subgroups = rma_sw(normand1999, measure = "ROM", subgroup = n1i > 50)
+  expect_same_fit(
+    stored$regression,
+    rma_sw(normand1999, weighting = "precision", mods = ~ poly(m2i, 2))
   )
-  for (name in names(fresh)) {
-    printed <- function(fit) capture.output(summary(fit))
-    for (method in list(printed, leave_one_out, confint, predict, rstandard)) {
-      expect_equal(method(stored[[name]]), method(fresh[[name]]), tolerance = 1e-6)
-    }
-    expect_identical(drawn_text(plot(stored[[name]])), drawn_text(plot(fresh[[name]])))
-  }
+  expect_same_fit(stored$subgroups, rma_sw(normand1999, measure = "ROM", subgroup = n1i > 50))
   estimate <- tau2_est(normand1999, weighting = "precision")
   expect_equal(confint(stored$estimate), confint(estimate), tolerance = 1e-6)
-  folder <- withr::local_tempdir()
-  file.copy(list.files(test_path("stored", "format-2", "checkpoint"), full.names = TRUE), folder)
-  before <- tools::md5sum(list.files(folder, full.names = TRUE))
-  again <- function(...) {
-    design <- stored$simulation$design
-    simulate_md_grid(design, 100, seed = 1, coverage = TRUE, weighting = "precision", ...)
-  }
-  expect_equal(expect_silent(again(checkpoint = folder)), stored$simulation)
-  expect_identical(tools::md5sum(list.files(folder, full.names = TRUE)), before)
-  expect_equal(again(), stored$simulation, tolerance = 1e-6)
+  expect_resumed("format-2", weighting = "precision")
+})
+
+test_that("results and a checkpoint stored in format 3 work with every method", {
+  stored <- readRDS(test_path("stored", "format-3", "results.rds"))
+  site <- c("a", "a", "b", "b", "c", "c", "d", "e", "f")
+  expect_same_fit(stored$clustered, rma_sw(normand1999, cluster = site, rho = 0.4))
+  expect_same_fit(stored$robust, rma_sw(normand1999, mods = ~m2i, test = "robust"))
+  expect_equal(simulate_like(stored$clustered, reps = 24, seed = 1), stored$like, tolerance = 1e-6)
+  expect_resumed("format-3", test = "robust")
 })
