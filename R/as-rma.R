@@ -9,8 +9,9 @@
 #' the fit's `working` ones, without the studies that have no weight. metafor has no integrated
 #' test, so such a fit gets t intervals, and a message says so.
 #'
-#' With [clusters] it is a fit of `rma.mv()` whose variances are fixed at this fit's, and whose `"t"`
-#' has metafor's own degrees of freedom. A robust fit goes through `metafor::robust()`, which needs the package clubSandwich.
+#' With [clusters] it is a fit of `rma.mv()` whose variances are fixed at this fit's, and whose
+#' `"t"` has metafor's own degrees of freedom. A robust fit goes through `metafor::robust()`, which
+#' needs the package clubSandwich.
 #'
 #' @param fit An [rma_sw()] fit.
 #' @return An `rma.uni` object, or with clusters an `rma.mv`.

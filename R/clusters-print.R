@@ -37,9 +37,10 @@ print_components <- function(fit, digits) {
     return(cat("The true effects are taken not to vary.\n"))
   }
   residual <- if (has_moderators(fit)) "residual, "
-  intervals <- with(
-    fit,
-    format_interval(c(tau2.lb, omega2.lb), c(tau2.ub, omega2.ub), digits = digits)
+  intervals <- format_interval(
+    c(fit$tau2.lb, fit$omega2.lb),
+    c(fit$tau2.ub, fit$omega2.ub),
+    digits = digits
   )
   table <- list(
     c(paste0(c("tau^2   (", "omega^2 ("), residual, c("between", "within"), " clusters)"), "Both"),

@@ -2,8 +2,8 @@
 #'
 #' When a study reports several effects, give `cluster` to [rma_sw()] or [qsw_test()]. The true
 #' effects then vary by \eqn{\tau^2} between the clusters and by \eqn{\omega^2} within them, and the
-#' errors of one cluster are taken to be correlated by `rho`. Use `rho = 0` where a cluster's effects
-#' come from different participants. `vignette("clusters")` has the method and the evidence.
+#' errors of one cluster are taken to be correlated by `rho`. Use `rho = 0` where a cluster's
+#' effects come from different participants. `vignette("clusters")` has the method and the evidence.
 #'
 #' * **Weights.** A size weight is divided by the number of effects in its cluster, \eqn{n}. With
 #'   the other weightings each of those effects gets
@@ -13,10 +13,10 @@
 #'   together, and is exact for normal effects with known variances and the right `rho`.
 #' * **Coefficients.** `test = "robust"` is CR2 with Satterthwaite's degrees of freedom, and HTZ for
 #'   several at once. It does not rely on `rho`. Its working model is the fitted one: covariances of
-#'   \eqn{\tau^2 + \rho \sqrt{v_i v_j}} in a cluster, and variances of \eqn{\tau^2 + \omega^2 + v_i},
-#'   for the fit's `working` variances. Under 4 degrees of freedom it is not reliable. `"z"` and
-#'   `"t"` trust the model instead; `"t"` has as many degrees of freedom as there are clusters less
-#'   coefficients.
+#'   \eqn{\tau^2 + \rho \sqrt{v_i v_j}} in a cluster, and variances of \eqn{\tau^2 + \omega^2 +
+#'   v_i}, for the fit's `working` variances. Under 4 degrees of freedom it is not reliable. `"z"`
+#'   and `"t"` trust the model instead; `"t"` has as many degrees of freedom as there are clusters
+#'   less coefficients.
 #' * **A moderator that one cluster alone informs** has an estimate, but no robust error: no
 #'   residual shows that cluster's own. Its test is `NA`, with a warning.
 #' * **With one effect in every cluster** the analysis is the ordinary one, with robust tests.
@@ -112,7 +112,7 @@ finish_clusters <- function(studies) {
   sizes <- tabulate(numbers[is_informative(studies)])
   if (sum(sizes > 0) < 2) {
     fail(c(
-      "{.arg cluster} must have at least 2 clusters with informative effects, not {sum(sizes > 0)}.",
+      "{.arg cluster} must have 2 or more clusters with informative effects, not {sum(sizes > 0)}.",
       i = "A single cluster shows nothing of the variation between clusters."
     ))
   }

@@ -61,7 +61,7 @@ rust_problem <- function(error, studies) {
       "Use another method."
     ),
     collinear = "The moderators are redundant among these studies.",
-    few_clusters = "There must be more clusters (`cluster`) than coefficients that tell them apart.",
+    few_clusters = "There must be more clusters (`cluster`) than coefficients that separate them.",
     numerical = paste(
       "The computation did not converge, or left the range of double precision.",
       "Check for extreme values."

@@ -167,14 +167,7 @@ forest_notes <- function(fit, entries) {
     } else {
       "The review gives no total; weights are within subgroups."
     },
-    if (
-      totalled &&
-        !has_moderators(fit) &&
-        !is.null(measure_spec(fit$measure)$scale$null) &&
-        !is.na(fit$pval)
-    ) {
-      with_p("Overall effect: ", fit$pval)
-    },
+    if (totalled && has_overall_test(fit)) with_p("Overall effect: ", fit$pval),
     if (isTRUE(fit[["QMp"]] >= 0)) with_p(paste0(tested, " (df = ", fit$QMdf[1], "): "), fit$QMp),
     if (has_moderators(fit)) "Open diamonds are the fitted values.",
     if (isTRUE(entries$aggregated) && is_clustered(fit$studies)) {
@@ -186,6 +179,10 @@ forest_notes <- function(fit, entries) {
     },
     halves_note(fit)
   )
+}
+
+has_overall_test <- function(fit) {
+  !has_moderators(fit) && !is.null(measure_spec(fit$measure)$scale$null) && !is.na(fit$pval)
 }
 
 heterogeneity_line <- function(fit) {

@@ -54,8 +54,15 @@ entry_ranks <- function(order, table, values) {
     return(if (is.null(order)) seq_len(nrow(table)) else xtfrm(values()))
   }
   fitted <- replace(table$fitted, is.na(table$fitted), 0)
-  keys <- with(table, list(obs = yi, yi = yi, prec = vi, vi = vi, weight = -weight))
-  keys <- c(keys, list(fit = fitted, resid = table$yi - fitted))
+  keys <- list(
+    obs = table$yi,
+    yi = table$yi,
+    prec = table$vi,
+    vi = table$vi,
+    weight = -table$weight,
+    fit = fitted,
+    resid = table$yi - fitted
+  )
   keys[[check_choice(order, names(keys), "order")]]
 }
 

@@ -5,9 +5,16 @@
 #' @noRd
 forest_rows <- function(fit, table) {
   margin <- study_margin(fit, table$vi)
-  rows <- with(
-    table,
-    new_rows("study", label, yi, yi - margin, yi + margin, weight, seq_along(yi), fitted = fitted)
+  yi <- table$yi
+  rows <- new_rows(
+    "study",
+    table$label,
+    yi,
+    yi - margin,
+    yi + margin,
+    table$weight,
+    seq_along(yi),
+    fitted = table$fitted
   )
   rows <- rows[order(table$rank), ]
   if (!is.null(fit[["subgroups"]])) {

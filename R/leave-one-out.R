@@ -1,8 +1,8 @@
 #' The influence of each study
 #'
 #' Refits the analysis without each study in turn. The time grows with the square of the number of
-#' studies, which is limited to 20,000. With [clusters] it leaves out a whole cluster at a time, whose
-#' label is then the `study`; the clusters times the effects are limited to 50,000,000.
+#' studies, which is limited to 20,000. With [clusters] it leaves out a whole cluster at a time,
+#' whose label is then the `study`; the clusters times the effects are limited to 50,000,000.
 #'
 #' @param fit An [rma_sw()] fit with at least two more studies than coefficients.
 #' @inheritParams simulate_md_grid

@@ -131,11 +131,13 @@ why_not_offered <- function(method, studies) {
       enumerate(quote_text(own), last = "or")
     ))
   }
-  if (
-    studies$measure %in%
-      having ||
-      (studies$model == "GEN" && !studies$measure %in% setdiff(names(measures), "GEN"))
-  ) {
+  why_not_for_measure(having, studies)
+}
+
+# `having` holds the measures that offer the method.
+why_not_for_measure <- function(having, studies) {
+  is_foreign <- studies$model == "GEN" && !studies$measure %in% setdiff(names(measures), "GEN")
+  if (studies$measure %in% having || is_foreign) {
     raw <- measures[[if (studies$measure %in% having) studies$measure else having[1]]]$raw
     return(paste("needs the raw columns:", name_arguments(raw)))
   }

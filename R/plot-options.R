@@ -75,18 +75,7 @@ with_headings <- function(ilab, headings, written) {
   if (is.null(ilab)) {
     return(if (!is.null(headings)) fail("{.arg ilab.lab} needs {.arg ilab}."))
   }
-  if (
-    !(is.atomic(ilab) &&
-      length(dim(ilab)) <= 2 ||
-      is.list(ilab) && all(vapply(ilab, is_label_vector, NA)))
-  ) {
-    fail("{.arg ilab} must be a vector, a matrix or a data frame.")
-  }
-  names <- if (is.list(ilab)) {
-    names(ilab)
-  } else {
-    colnames(ilab) %||% if (is.name(written)) as.character(written)
-  }
+  names <- ilab_names(ilab, written)
   table <- naming_errors("ilab", as.data.frame(ilab))
   headings <- headings %||% names %||% character(length(table))
   if (!is.character(headings) || length(headings) != length(table) || anyNA(headings)) {
@@ -95,6 +84,17 @@ with_headings <- function(ilab, headings, written) {
     )
   }
   stats::setNames(table, one_line(headings))
+}
+
+# Its own names, or that of the variable that was `written`.
+ilab_names <- function(ilab, written) {
+  if (is.list(ilab) && all(vapply(ilab, is_label_vector, NA))) {
+    return(names(ilab))
+  }
+  if (!is.atomic(ilab) || length(dim(ilab)) > 2) {
+    fail("{.arg ilab} must be a vector, a matrix or a data frame.")
+  }
+  colnames(ilab) %||% if (is.name(written)) as.character(written)
 }
 
 #' As `shown_scale()`. With `atransf`, limits and lines are given `as_analysed`.

@@ -1,4 +1,5 @@
-# What the reader says when a file's columns are missing, ambiguous or doubtful, and of those it took.
+# What the reader says when a file's columns are missing, ambiguous or doubtful, and of those it
+# took.
 
 list_headings <- function(headings) {
   shown <- headings[nzchar(headings)]
@@ -15,7 +16,10 @@ fail_incomplete <- function(headings, candidates) {
   fail(
     c(
       if (armless) {
-        "Cannot tell which arm is the {if ('2' %in% said$arm[summaries]) 'treatment' else 'control'}."
+        paste(
+          "Cannot tell which arm is the",
+          if ("2" %in% said$arm[summaries]) "treatment." else "control."
+        )
       } else {
         "Cannot find a column for {name_arguments(lacking)}."
       },
@@ -112,7 +116,7 @@ warn_baseline <- function(guessed, headings) {
   if (length(means) > 0) {
     caution(
       c(
-        "{.val {headings[means]}} {?was/were} read as the outcome, but may describe the participants.",
+        "{.val {headings[means]}} {?was/were} read as the outcome, but may be from baseline.",
         i = "Name the outcome's columns in {.arg columns}."
       ),
       "columns"

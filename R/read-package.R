@@ -43,7 +43,7 @@ package_rows <- function(file, scratch) {
   found <- if (dir.exists(file)) rows_in_folder(file, scratch) else rows_in_zip(file, scratch, file)
   found %||%
     fail(
-      "{.file {file}} is not a spreadsheet or a RevMan data package: it has no {.file *data-rows.csv}.",
+      "{.file {file}} is no spreadsheet or RevMan data package: it has no {.file *data-rows.csv}.",
       "file"
     )
 }

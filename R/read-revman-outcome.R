@@ -105,7 +105,7 @@ is_effect_only <- function(values, summaries) {
 }
 
 swap_events <- function(columns) {
-  replace(columns, c("ai", "ci"), with(columns, list(n1i - ai, n2i - ci)))
+  replace(columns, c("ai", "ci"), list(columns$n1i - columns$ai, columns$n2i - columns$ci))
 }
 
 # Where some rows have only an effect, every row needs one.

@@ -38,7 +38,7 @@ revman_reading <- function(rows, values, format, others = NULL, left_out = NULL)
   )
   blank_as_missing <- function(text) replace(text, !nzchar(text), NA)
   described <- lapply(rows[c("applicability", "comparison", plot_labels)], blank_as_missing)
-  described$year <- strtoi(rows$year, 10)
+  described$year <- strtoi(sub("[.,]0*$", "", rows$year), 10)
   table <- list2DF(c(
     rows["study"],
     data$columns,

@@ -17,7 +17,10 @@ read_rm5 <- function(file) {
   if (has_text(bytes, "<!DOCTYPE")) {
     fail("{.file {file}} declares a document type, which a RevMan file does not.", "file")
   }
-  review <- reading(file, xml2::read_xml(bytes, options = c("NOBLANKS", "NONET")))
+  # An editor may save it as UTF-16, and leave it declaring another encoding.
+  marked <- marked_encoding(utils::head(bytes, 1000))
+  options <- c("NOBLANKS", "NONET", if (!is.null(marked)) "IGNORE_ENC")
+  review <- reading(file, xml2::read_xml(bytes, marked %||% "", options = options))
   kinds <- c("DICH", "CONT", "IV", "IPD")
   path <- paste0("//ANALYSES_AND_DATA/COMPARISON/", kinds, "_OUTCOME", collapse = " | ")
   outcomes <- lapply(xml2::xml_find_all(review, path, character()), rm5_outcome)

@@ -65,8 +65,8 @@
 #' @param columns Named character vector or list that settles columns by hand, such as
 #'   `c(m1i = "IG post", m2i = "CG post")`; numbers give positions. The names are `study`, `n1i`,
 #'   `m1i`, `sd1i`, `se1i`, `var1i`, the same for arm 2, `ai`, `bi`, `ci`, `di`, `yi`, `vi`, `sei`,
-#'   `weights`, `ratio`, and the other columns of [study_data]. Give one column as both `m1i` and `sd1i` if
-#'   its cells hold both.
+#'   `weights`, `ratio`, and the other columns of [study_data]. Give one column as both `m1i` and
+#'   `sd1i` if its cells hold both.
 #' @param sheet String or number: the sheet of a spreadsheet. Needed if several hold studies.
 #' @param decimal String: the decimal mark, `"."` or `","`; or `NULL` to detect it.
 #' @param encoding String: the encoding of a text file, such as `"windows-1251"`; or `NULL`.

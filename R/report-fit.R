@@ -222,9 +222,12 @@ levels_html <- function(like, level) {
   c(
     html_paragraph(
       sprintf(
-        "We simulated %s reviews of studies with these sizes (seed %s), without heterogeneity and with %s = %s.",
+        "We simulated %s reviews of studies with these sizes (seed %s),",
         format_count(like$reps),
-        format_plain(like$seed, 16),
+        format_plain(like$seed, 16)
+      ),
+      sprintf(
+        "without heterogeneity and with %s = %s.",
         tau2_symbol,
         format_ordinary(other$tau2[1])
       ),

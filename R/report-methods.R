@@ -110,10 +110,9 @@ estimator_sentence <- function(fit) {
     return(NULL)
   }
   if (is_clustered(fit$studies)) {
-    return(sprintf(
-      "The variances between (%s) and within clusters (%s) were estimated from the moments of two Q statistics with constant weights.",
-      tau2_symbol,
-      omega2_symbol
+    return(paste(
+      sprintf("The variances between (%s) and within clusters (%s)", tau2_symbol, omega2_symbol),
+      "were estimated from the moments of two Q statistics with constant weights."
     ))
   }
   methods <- c(
@@ -138,10 +137,11 @@ estimator_sentence <- function(fit) {
 }
 
 test_sentence <- function(fit) {
+  constant <- function(reference) paste("Q with constant weights, on", reference)
   references <- c(
-    farebrother = "Q with constant weights, on its exact distribution for normal effects with known variances",
-    studentized = "Q with constant weights, on an F distribution that allows for the estimated variances",
-    adjusted = "Q with constant weights, on a three-moment approximation that allows for the fitted effect",
+    farebrother = constant("its exact distribution for normal effects with known variances"),
+    studentized = constant("an F distribution that allows for the estimated variances"),
+    adjusted = constant("a three-moment approximation that allows for the fitted effect"),
     moderated = "Q with the shrunken variances, on an F distribution",
     score = "a score statistic, on a three-moment approximation",
     generalised = "Cochran's Q, on the chi-square distribution",
@@ -201,7 +201,10 @@ ordinary_symbols <- function(text) {
 
 # Each by the words that cite it.
 report_sources <- c(
-  `DerSimonian and Laird` = "DerSimonian R, Laird N (1986). Meta-analysis in clinical trials. Controlled Clinical Trials 7, 177-188.",
+  `DerSimonian and Laird` = paste(
+    "DerSimonian R, Laird N (1986). Meta-analysis in clinical trials.",
+    "Controlled Clinical Trials 7, 177-188."
+  ),
   `Knapp and Hartung` = paste(
     "Knapp G, Hartung J (2003). Improved tests for a random effects meta-regression with a single",
     "covariate. Statistics in Medicine 22, 2693-2710."
@@ -233,17 +236,17 @@ references_section <- function(sentences) {
     NA
   )
   cited[["Kulinskaya et al."]] <- TRUE
-  package <- sprintf(
-    "qsw contributors. qsw: Heterogeneity in Meta-Analysis with Sample-Size Weights. R package version %s.",
-    utils::packageVersion("qsw")
+  package <- paste(
+    "qsw contributors. qsw: Heterogeneity in Meta-Analysis with Sample-Size Weights.",
+    sprintf("R package version %s.", utils::packageVersion("qsw"))
   )
   c(
     html_heading("References"),
     html_list(c(report_sources[cited], package)),
     html_paragraph(
       "Kulinskaya and others treat the test and the estimate of heterogeneity for mean differences",
-      "with sample-size weights. The package's articles describe its extensions of that, which rest",
-      "on simulation and have not been peer reviewed."
+      "with sample-size weights. The package's articles describe its extensions of that, which",
+      "rest on simulation and have not been peer reviewed."
     )
   )
 }

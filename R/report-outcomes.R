@@ -105,7 +105,7 @@ told_by_fit <- c(
 
 outcomes_report <- function(table, analyses, arguments, options) {
   if (options$progress) {
-    format <- "Writing the report {cli::pb_bar} {cli::pb_current}/{cli::pb_total} | {cli::pb_eta} left"
+    format <- "Writing {cli::pb_bar} {cli::pb_current}/{cli::pb_total} | {cli::pb_eta} left"
     bar <- cli::cli_progress_bar(total = length(analyses), format = format, auto_terminate = FALSE)
   }
   for (i in seq_along(analyses)) {
@@ -216,8 +216,8 @@ summary_html <- function(analyses) {
         length(analyses),
         if (unanalysed > 0) sprintf(", of which %d could not be made", unanalysed) else ""
       ),
-      "Each has a section with its methods. The conventional one has inverse-variance weights, with",
-      "REML and z unless its section says otherwise.",
+      "Each has a section with its methods. The conventional one has inverse-variance weights,",
+      "with REML and z unless its section says otherwise.",
       software_sentence()
     ),
     html_table(
@@ -232,7 +232,7 @@ outcomes_code <- function(table, analyses, arguments) {
   lines <- lapply(analyses, function(analysis) {
     given <- lapply(analysis_arguments(table, analysis, arguments), rlang::quo_squash)
     if (!is.null(analysis$fit)) {
-      code_lines(rlang::expr(rma_sw(studies, subset = !!analysis$condition, !!!given)))
+      code_lines(rlang::call2("rma_sw", quote(studies), subset = analysis$condition, !!!given))
     }
   })
   c("library(qsw)", "# `studies` is the table that was given to write_report().", unlist(lines))

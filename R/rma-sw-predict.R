@@ -5,8 +5,8 @@
 #'
 #' The intervals follow the fit's `test`. For `"t"`, `"z"` and `"knha"` the prediction interval uses
 #' the standard error \eqn{\sqrt{\hat\tau^2 + SE^2}}, as in metafor. For `"integrated"` it mixes
-#' that over \eqn{\tau^2}. With clusters it adds \eqn{\hat\omega^2} too, and is for one effect of a new
-#' cluster. A common effect has none.
+#' that over \eqn{\tau^2}. With clusters it adds \eqn{\hat\omega^2} too, and is for one effect of a
+#' new cluster. A common effect has none.
 #'
 #' @inheritParams rma_sw_methods
 #' @param object An `rma_sw` fit.

@@ -39,7 +39,8 @@
 #' @return An `rma_sw` object: a list with metafor's names. Effects are on the scale of the
 #'   analysis: logarithms for ratios, z for correlations and logits for proportions.
 #' * `beta`, `se`, `ci.lb`, `ci.ub`, `pval`, `ddf`: the overall effect or the coefficients, and the
-#'   degrees of freedom of t (if robust, one for each). `se` is at the estimate of \eqn{\tau^2}, whatever the `test`.
+#'   degrees of freedom of t (if robust, one for each). `se` is at the estimate of \eqn{\tau^2},
+#'   whatever the `test`.
 #' * `tau2`, `se.tau2`, `tau2.lb`, `tau2.ub`, `I2`, `H2`: the heterogeneity.
 #' * `QE`, `QEp`, `test`: the test for heterogeneity, and its method.
 #' * `k`, `yi`, `vi`, `weights`, `slab`: the studies.

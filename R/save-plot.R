@@ -1,9 +1,9 @@
 #' Save a plot at the size that it needs
 #'
-#' Writes a plot of a fit as PDF, PNG or SVG, with 9-point type in a forest plot and a page that fits
-#' its content. A long forest or cumulative plot gets pages, each with the headings and the axis. In
-#' a PDF they are pages of one file; otherwise the second goes to `name-2.png`, and so on. A file
-#' that exists is replaced only once the plot is drawn.
+#' Writes a plot of a fit as PDF, PNG or SVG, with 9-point type in a forest plot and a page that
+#' fits its content. A long forest or cumulative plot gets pages, each with the headings and the
+#' axis. In a PDF they are pages of one file; otherwise the second goes to `name-2.png`, and so on.
+#' A file that exists is replaced only once the plot is drawn.
 #'
 #' @param fit An [rma_sw()] fit; for a forest plot, of at most 5,000 studies.
 #' @param file String: a path that ends in `.pdf`, `.png` or `.svg`.
@@ -11,7 +11,8 @@
 #' @param ... Further arguments of [plot.rma_sw()].
 #' @param width,height Numbers: the size in inches, or `NULL` to fit the content.
 #' @param dpi Number: the resolution of a PNG.
-#' @param rows Whole number: the most rows on a page. The default is 45 for a PDF, and 150 otherwise.
+#' @param rows Whole number: the most rows on a page. The default is 45 for a PDF, and 150
+#'   otherwise.
 #' @return The paths of the files, invisibly.
 #' @examples
 #' file <- save_plot(rma_sw(normand1999), tempfile(fileext = ".pdf"), order = "obs")

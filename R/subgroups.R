@@ -192,7 +192,7 @@ compared_subgroups <- function(members, groups, table, model) {
   alone <- model$inference == "robust" & independent_counts(members, groups) == 1
   if (any(alone)) {
     caution(
-      "Left out of the test of differences, as only one cluster informs {?it/each}: {.val {names}}.",
+      "Left out of the test of differences, with only one cluster{?/ each}: {.val {names}}.",
       "one_cluster",
       names = valid_text(table$subgroup[alone])
     )

@@ -25,7 +25,7 @@ ours <- function(d, ...) function() rma_sw(d, cluster = d$cluster, mods = d$x, .
 usual <- function(d) {
   blocks <- clubSandwich::impute_covariance_matrix(d$vi, d$cluster, 0.6)
   function() {
-    fit <- rma.mv(
+    fit <- metafor::rma.mv(
       d$yi,
       blocks,
       mods = d$x,

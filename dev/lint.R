@@ -4,13 +4,13 @@ options(warn = 2)
 library(testthat)
 library(qsw)
 # What the tests, the benchmarks and the vignettes share is visible to each of them.
-for (shared in c("tests/testthat/helper.R", "bench/common.R", Sys.glob("inst/evidence/*.R"))) {
+for (shared in Sys.glob(c("tests/testthat/helper*.R", "bench/common.R", "inst/evidence/*.R"))) {
   source(shared)
 }
 
 folders <- c("R", "data", "inst", "tests", "vignettes", "bench", "dev", "tools")
 files <- list.files(folders, "\\.(R|Rmd)$", recursive = TRUE, full.names = TRUE)
-lints <- unlist(lapply(files, lintr::lint), recursive = FALSE)
+lints <- unlist(parallel::mclapply(files, lintr::lint, mc.cores = 2), recursive = FALSE)
 for (lint in lints) {
   print(lint)
 }

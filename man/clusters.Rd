@@ -6,8 +6,8 @@
 \description{
 When a study reports several effects, give \code{cluster} to \code{\link[=rma_sw]{rma_sw()}} or \code{\link[=qsw_test]{qsw_test()}}. The true
 effects then vary by \eqn{\tau^2} between the clusters and by \eqn{\omega^2} within them, and the
-errors of one cluster are taken to be correlated by \code{rho}. Use \code{rho = 0} where a cluster's effects
-come from different participants. \code{vignette("clusters")} has the method and the evidence.
+errors of one cluster are taken to be correlated by \code{rho}. Use \code{rho = 0} where a cluster's
+effects come from different participants. \code{vignette("clusters")} has the method and the evidence.
 }
 \details{
 \itemize{
@@ -19,10 +19,10 @@ the other weightings each of those effects gets
 together, and is exact for normal effects with known variances and the right \code{rho}.
 \item \strong{Coefficients.} \code{test = "robust"} is CR2 with Satterthwaite's degrees of freedom, and HTZ for
 several at once. It does not rely on \code{rho}. Its working model is the fitted one: covariances of
-\eqn{\tau^2 + \rho \sqrt{v_i v_j}} in a cluster, and variances of \eqn{\tau^2 + \omega^2 + v_i},
-for the fit's \code{working} variances. Under 4 degrees of freedom it is not reliable. \code{"z"} and
-\code{"t"} trust the model instead; \code{"t"} has as many degrees of freedom as there are clusters less
-coefficients.
+\eqn{\tau^2 + \rho \sqrt{v_i v_j}} in a cluster, and variances of \eqn{\tau^2 + \omega^2 +
+  v_i}, for the fit's \code{working} variances. Under 4 degrees of freedom it is not reliable. \code{"z"}
+and \code{"t"} trust the model instead; \code{"t"} has as many degrees of freedom as there are clusters
+less coefficients.
 \item \strong{A moderator that one cluster alone informs} has an estimate, but no robust error: no
 residual shows that cluster's own. Its test is \code{NA}, with a warning.
 \item \strong{With one effect in every cluster} the analysis is the ordinary one, with robust tests.

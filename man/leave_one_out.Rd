@@ -18,8 +18,8 @@ With metafor loaded, \code{leave1out(fit)} gives the same.
 }
 \description{
 Refits the analysis without each study in turn. The time grows with the square of the number of
-studies, which is limited to 20,000. With \link{clusters} it leaves out a whole cluster at a time, whose
-label is then the \code{study}; the clusters times the effects are limited to 50,000,000.
+studies, which is limited to 20,000. With \link{clusters} it leaves out a whole cluster at a time,
+whose label is then the \code{study}; the clusters times the effects are limited to 50,000,000.
 }
 \examples{
 leave_one_out(rma_sw(normand1999), threads = 1)

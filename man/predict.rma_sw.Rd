@@ -46,8 +46,8 @@ effect. With moderators there is a row for each study, or for each row of \code{
 \details{
 The intervals follow the fit's \code{test}. For \code{"t"}, \code{"z"} and \code{"knha"} the prediction interval uses
 the standard error \eqn{\sqrt{\hat\tau^2 + SE^2}}, as in metafor. For \code{"integrated"} it mixes
-that over \eqn{\tau^2}. With clusters it adds \eqn{\hat\omega^2} too, and is for one effect of a new
-cluster. A common effect has none.
+that over \eqn{\tau^2}. With clusters it adds \eqn{\hat\omega^2} too, and is for one effect of a
+new cluster. A common effect has none.
 }
 \examples{
 predict(rma_sw(normand1999))

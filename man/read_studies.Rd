@@ -22,8 +22,8 @@ read_studies(
 \item{columns}{Named character vector or list that settles columns by hand, such as
 \code{c(m1i = "IG post", m2i = "CG post")}; numbers give positions. The names are \code{study}, \code{n1i},
 \code{m1i}, \code{sd1i}, \code{se1i}, \code{var1i}, the same for arm 2, \code{ai}, \code{bi}, \code{ci}, \code{di}, \code{yi}, \code{vi}, \code{sei},
-\code{weights}, \code{ratio}, and the other columns of \link{study_data}. Give one column as both \code{m1i} and \code{sd1i} if
-its cells hold both.}
+\code{weights}, \code{ratio}, and the other columns of \link{study_data}. Give one column as both \code{m1i} and
+\code{sd1i} if its cells hold both.}
 
 \item{sheet}{String or number: the sheet of a spreadsheet. Needed if several hold studies.}
 

@@ -87,7 +87,8 @@ An \code{rma_sw} object: a list with metafor's names. Effects are on the scale o
 analysis: logarithms for ratios, z for correlations and logits for proportions.
 \itemize{
 \item \code{beta}, \code{se}, \code{ci.lb}, \code{ci.ub}, \code{pval}, \code{ddf}: the overall effect or the coefficients, and the
-degrees of freedom of t (if robust, one for each). \code{se} is at the estimate of \eqn{\tau^2}, whatever the \code{test}.
+degrees of freedom of t (if robust, one for each). \code{se} is at the estimate of \eqn{\tau^2},
+whatever the \code{test}.
 \item \code{tau2}, \code{se.tau2}, \code{tau2.lb}, \code{tau2.ub}, \code{I2}, \code{H2}: the heterogeneity.
 \item \code{QE}, \code{QEp}, \code{test}: the test for heterogeneity, and its method.
 \item \code{k}, \code{yi}, \code{vi}, \code{weights}, \code{slab}: the studies.

@@ -28,16 +28,17 @@ save_plot(
 
 \item{dpi}{Number: the resolution of a PNG.}
 
-\item{rows}{Whole number: the most rows on a page. The default is 45 for a PDF, and 150 otherwise.}
+\item{rows}{Whole number: the most rows on a page. The default is 45 for a PDF, and 150
+otherwise.}
 }
 \value{
 The paths of the files, invisibly.
 }
 \description{
-Writes a plot of a fit as PDF, PNG or SVG, with 9-point type in a forest plot and a page that fits
-its content. A long forest or cumulative plot gets pages, each with the headings and the axis. In
-a PDF they are pages of one file; otherwise the second goes to \verb{name-2.png}, and so on. A file
-that exists is replaced only once the plot is drawn.
+Writes a plot of a fit as PDF, PNG or SVG, with 9-point type in a forest plot and a page that
+fits its content. A long forest or cumulative plot gets pages, each with the headings and the
+axis. In a PDF they are pages of one file; otherwise the second goes to \verb{name-2.png}, and so on.
+A file that exists is replaced only once the plot is drawn.
 }
 \examples{
 file <- save_plot(rma_sw(normand1999), tempfile(fileext = ".pdf"), order = "obs")

@@ -77,14 +77,9 @@ coefficient_levels <- function(draw, reps, ...) {
 
 # A fit's estimates and limits of the overall effect and the two variances.
 own_estimates <- function(data, ...) {
-  with(
-    clustered_fit(data, ...),
-    rbind(
-      effect = c(beta[[1]], ci.lb[[1]], ci.ub[[1]]),
-      tau2 = c(tau2, tau2.lb, tau2.ub),
-      omega2 = c(omega2, omega2.lb, omega2.ub)
-    )
-  )
+  fit <- clustered_fit(data, ...)
+  limits <- function(name) unlist(fit[paste0(name, c("", ".lb", ".ub"))], use.names = FALSE)
+  unname(rbind(c(fit$beta, fit$ci.lb, fit$ci.ub), limits("tau2"), limits("omega2")))
 }
 
 # The same from rma.mv() with robust errors, which gives the variances no quick limits.

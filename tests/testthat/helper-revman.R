@@ -36,10 +36,11 @@ web_rows <- function() {
   tables <- function(number, name, mean, ...) {
     do.call(web_analysis, c(list(number, name, mean = mean, ...), counts))
   }
-  ratios <- with(counts, e1 / n1 / (e2 / n2))
+  risks <- list(counts$e1 / counts$n1, counts$e2 / counts$n2)
+  ratios <- risks[[1]] / risks[[2]]
   rbind(
     tables(1, "Death &lt; 1 year", ratios),
-    tables(2, "Recovery", with(counts, (1 - e1 / n1) / (1 - e2 / n2))),
+    tables(2, "Recovery", (1 - risks[[1]]) / (1 - risks[[2]])),
     web_analysis(
       3,
       "Survival",

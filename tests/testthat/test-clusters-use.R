@@ -30,7 +30,7 @@ test_that("bad clusters get a clear message", {
   gaps <- replace(as.character(review$study), 2:3, c(NA, " "))
   expect_match(remarks(kept <- rma_sw(review, cluster = gaps)), "studies 2 and 3.*missing cluster")
   expect_close(kept$beta, rma_sw(review, cluster = study, subset = -(2:3))$beta)
-  expect_refused(rma_sw(review, cluster = rep("a", 47)), "at least 2 clusters")
+  expect_refused(rma_sw(review, cluster = rep("a", 47)), "2 or more clusters")
   expect_refused(rma_sw(review, cluster = "study"), "label for each of the 47")
   expect_refused(rma_sw(review, cluster = review$studdy), "`cluster` is NULL")
   expect_refused(qsw_test(review, rho = 0.5), "`rho`")

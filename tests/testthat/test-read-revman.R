@@ -145,7 +145,8 @@ test_that("an outcome that RevMan does not total is never pooled unnoticed", {
 
 rm5 <- c(
   '<?xml version="1.0" encoding="UTF-8"?><COCHRANE_REVIEW><STUDIES>',
-  '<STUDY ID="a" NAME="Ash &amp; Co" YEAR="1999"/><STUDY ID="b" NAME="Birch" YEAR="2004"/></STUDIES>',
+  '<STUDY ID="a" NAME="Ash &amp; Co" YEAR="1999"/>',
+  '<STUDY ID="b" NAME="Birch" YEAR="2004"/></STUDIES>',
   '<ANALYSES_AND_DATA><COMPARISON NO="1"><NAME>Drug</NAME>',
   '<DICH_OUTCOME NO="1" EFFECT_MEASURE="RR" SWAP_EVENTS="YES" TOTALS="SUB"><NAME>Cure</NAME>',
   "<GRAPH_LABEL_1>Favours drug</GRAPH_LABEL_1><GRAPH_LABEL_2>Favours rest</GRAPH_LABEL_2>",
@@ -155,9 +156,11 @@ rm5 <- c(
   "</DICH_SUBGROUP></DICH_OUTCOME>",
   '<CONT_OUTCOME NO="2" EFFECT_MEASURE="SMD" TOTALS="YES"><NAME>Pain</NAME>',
   '<CONT_DATA STUDY_ID="b" MEAN_1="5" SD_1="2" TOTAL_1="20" MEAN_2="7" SD_2="3" TOTAL_2="21"/>',
-  '</CONT_OUTCOME><IV_OUTCOME NO="3"><NAME>Relapse</NAME><EFFECT_MEASURE>Rate Ratio</EFFECT_MEASURE>',
+  '</CONT_OUTCOME><IV_OUTCOME NO="3"><NAME>Relapse</NAME>',
+  "<EFFECT_MEASURE>Rate Ratio</EFFECT_MEASURE>",
   '<IV_DATA STUDY_ID="a" ESTIMATE="-0.5" SE="0.2" EFFECT_SIZE="0.606531" TOTAL_1="0" TOTAL_2="0"/>',
-  '</IV_OUTCOME><IPD_OUTCOME NO="4"><NAME>Death</NAME><EFFECT_MEASURE>Hazard Ratio</EFFECT_MEASURE>',
+  '</IV_OUTCOME><IPD_OUTCOME NO="4"><NAME>Death</NAME>',
+  "<EFFECT_MEASURE>Hazard Ratio</EFFECT_MEASURE>",
   '<IPD_DATA STUDY_ID="a" O_E="-2" VAR="8" EVENTS_1="9" TOTAL_1="30" EVENTS_2="12" TOTAL_2="30"/>',
   "</IPD_OUTCOME></COMPARISON></ANALYSES_AND_DATA></COCHRANE_REVIEW>"
 )
@@ -174,6 +177,8 @@ test_that("RevMan 5's own file is read with its settings, and nothing in it is f
     c(26, 31, 3, -0.5, -0.25, 0.04, 0.125, 2004)
   )
   expect_match(drawn_text(plot(rma_sw(table[1:2, ]))), "Favours rest", all = FALSE)
+  wide <- iconv(paste(c("\ufeff", rm5), collapse = ""), "UTF-8", "UTF-16LE", toRaw = TRUE)[[1]]
+  expect_identical(read_lines(wide), table)
   entity <- '?><!DOCTYPE r [<!ENTITY e SYSTEM "elsewhere.txt">]>'
   expect_refused(read_lines(sub("?>", entity, rm5, fixed = TRUE)), "document type", "file")
   expect_refused(read_lines(rm5[1:9]), "Cannot read", "file")
