@@ -18,7 +18,7 @@ clustered_heterogeneity <- function(fit, level) {
   limits <- unclass(fit)
   if (level != fit$level) {
     result <- fit_model(fit$studies, replace(model_of(fit), "level", level))
-    limits <- c(result$fits, result$within)
+    limits <- result$figures
   }
   tau2 <- c(fit$tau2, limits$tau2.lb, limits$tau2.ub)
   omega2 <- c(fit$omega2, limits$omega2.lb, limits$omega2.ub)

@@ -141,9 +141,12 @@ cluster_fields <- function(result, studies) {
   if (is.null(studies[["cluster"]])) {
     return(NULL)
   }
-  within <- if (is_clustered(studies)) result$within else Map(c, result$within, c(0, NA, NA, NA))
-  variances <- c(result$fits$tau2, within$omega2)
-  shares <- result$fits$I2 * variances / max(sum(variances), .Machine$double.xmin)
+  within <- result$figures[within_figures]
+  if (!is_clustered(studies)) {
+    within$omega2 <- 0
+  }
+  variances <- c(result$figures$tau2, within$omega2)
+  shares <- result$figures$I2 * variances / max(sum(variances), .Machine$double.xmin)
   c(
     within,
     list(I2.between = shares[1], I2.within = shares[2], clusters = max(cluster_numbers(studies))),

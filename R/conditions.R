@@ -76,11 +76,20 @@ rust_problem <- function(error, studies) {
 #' @noRd
 name_studies <- function(studies, which, most = 10) {
   shown <- utils::head(which, most)
-  names <- studies$rows[shown]
-  if (!is.null(studies$labels)) {
-    names <- paste0(names, " (", quote_text(studies$labels[shown]), ")")
+  grid <- studies[["grid"]]
+  names <- if (is.null(grid)) {
+    numbered_labels(studies, shown)
+  } else {
+    name_cells(grid, studies$rows[shown])
   }
   paste(if (length(which) == 1) "study" else "studies", enumerate(names, length(which)))
+}
+
+numbered_labels <- function(studies, which) {
+  if (is.null(studies$labels)) {
+    return(studies$rows[which])
+  }
+  paste0(studies$rows[which], " (", quote_text(studies$labels[which]), ")")
 }
 
 name_arguments <- function(names) {

@@ -1,5 +1,15 @@
 # From the argument `by` to a number for each study's group.
 
+# The columns of results that a table of groups may have.
+group_columns <- function(input, robust) {
+  moderated <- has_group_moderators(input)
+  c("k", if (moderated) "term", table_figures(NULL, robust, moderated), "problem")
+}
+
+has_group_moderators <- function(input) {
+  !is.null(input[["frame"]] %||% input$grid$frame)
+}
+
 group_keys <- function(frame, input) {
   written <- capture("by", frame)
   label <- rlang::quo_get_expr(written)
@@ -14,8 +24,7 @@ group_keys <- function(frame, input) {
       "{.arg by} must give a group for each of the {input$size} studies, or name columns."
     )
   }
-  taken <- c("k", fit_column_names, "problem", if (!is.null(input$frame)) c("term", "QM", "QMp"))
-  taken <- c(taken, if (identical(frame$test, "robust")) "df")
+  taken <- group_columns(input, identical(frame$test, "robust"))
   stats::setNames(keys, make.unique(c(taken, names(keys)), "_")[-seq_along(taken)])
 }
 
@@ -50,16 +59,45 @@ formula_keys <- function(formula, data) {
 
 # Each study's group, counted from 1.
 number_groups <- function(keys) {
-  Reduce(
-    function(groups, key) {
-      codes <- if (is.factor(key)) as.integer(addNA(key)) else match(key, key)
-      combined <- (groups - 1) * as.double(max(codes)) + codes
-      if (max(combined) > length(key)) {
-        return(match(combined, sort(unique(combined))))
-      }
-      cumsum(tabulate(combined) > 0)[combined]
-    },
-    keys,
-    1L
-  )
+  if (length(keys) == 0) 1L else Reduce(cross_groups, lapply(keys, key_codes))
+}
+
+# Without gaps, in order of first appearance or of the levels.
+key_codes <- function(key) {
+  if (is.factor(key)) {
+    return(close_gaps(as.integer(addNA(key))))
+  }
+  codes <- vctrs::vec_group_id(as.vector(unclass(key)))
+  attr(codes, "n") <- NULL
+  codes
+}
+
+cross_groups <- function(groups, codes) {
+  close_gaps((groups - 1) * as.double(max(codes)) + codes)
+}
+
+close_gaps <- function(codes) {
+  if (max(codes) > length(codes)) {
+    return(match(codes, sort(unique(codes))))
+  }
+  cumsum(tabulate(codes) > 0)[codes]
+}
+
+#' Where each group's studies are: see `rs_fit_scattered()` in Rust
+#' @param sizes Integer vector: how many each group has.
+#' @param in_turn Logical: whether the groups are known to take turns, as a matrix's rows do.
+#' @noRd
+locate_groups <- function(groups, sizes = tabulate(groups), in_turn = FALSE) {
+  if (in_turn) {
+    stride <- as.double(length(sizes))
+    return(list(sizes = sizes, starts = seq_along(sizes) - 1L, stride = stride, rows = integer()))
+  }
+  rows <- if (is.unsorted(groups)) order(groups) else integer()
+  list(sizes = sizes, starts = cumsum(sizes) - sizes, stride = 1, rows = rows)
+}
+
+# The first study of each group.
+first_studies <- function(groups) {
+  places <- locate_groups(groups)
+  if (length(places$rows) > 0) places$rows[places$starts + 1L] else places$starts + 1L
 }

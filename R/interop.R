@@ -128,6 +128,6 @@ combination_df <- function(fit, row) {
   if (fit$inference != "robust") {
     return(min(fit$ddf, Inf, na.rm = TRUE))
   }
-  df <- fit_model(fit$studies, model_of(fit), contrasts = t(row))$contrasts$df
+  df <- fit_model(fit$studies, model_of(fit), contrasts = t(row))$figures$df
   if (is.na(df)) NaN else df
 }

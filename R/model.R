@@ -45,9 +45,8 @@ choose_weighting <- function(model, input) {
   }
   sizes <- input$columns[weight_columns(input)]
   partial <- length(sizes) == 0 && any(c("n1i", "n2i") %in% names(input$columns))
-  if (
-    partial || !all(is.na(unlist(sizes, use.names = FALSE))) || !has_columns(input, c("yi", "vi"))
-  ) {
+  has_values <- function(x) !is.na(x[1]) || !all(is.na(x))
+  if (partial || any(vapply(sizes, has_values, NA)) || !has_columns(input, c("yi", "vi"))) {
     return("size")
   }
   note("There are no sample sizes, so precision weights are used.", "weighting")
@@ -103,7 +102,8 @@ model_of <- function(fit) {
 #' What Rust needs to fit a model
 #' @param contrasts,joint Matrices whose rows are combinations of the coefficients: those to report,
 #'   and those to test together. By default, each coefficient, and all but the intercept.
-#' @param full Logical: whether prediction intervals and the covariance are wanted.
+#' @param wanted Character vector: the figures to compute.
+#' @param full Logical: whether the covariance is wanted too.
 #' @noRd
 fit_settings <- function(
   studies,
@@ -111,6 +111,7 @@ fit_settings <- function(
   threads = 1,
   contrasts = NULL,
   joint = NULL,
+  wanted = table_figures(studies, model$inference == "robust"),
   full = FALSE
 ) {
   moderators <- studies$moderators
@@ -130,63 +131,78 @@ fit_settings <- function(
     contrasts = t(if (is.null(contrasts)) transform else contrasts %*% transform),
     # The test depends only on the span, so it gets a well-conditioned basis.
     joint = if (nrow(tested) > 0) qr.Q(qr(t(tested), tol = 0)),
+    wanted = wanted,
     full = as.double(full)
   )
 }
 
 #' Fits a model to all the studies
 #' @param ... Arguments of `fit_settings()`.
-#' @return List: the `fits` and `contrasts` (lists of columns), and the `covariance`.
+#' @return List: the `figures`, and the `covariance`.
 #' @noRd
 fit_model <- function(studies, model, ...) {
-  settings <- fit_settings(studies, model, ..., full = TRUE)
+  settings <- fit_settings(studies, model, ..., wanted = all_figures, full = TRUE)
   result <- from_rust(rs_fit_groups(for_rust(studies), as.double(length(studies$rows)), settings))
   from_rust(list(error = result$errors[1][[1]]), studies)
   result
 }
 
-fit_column_names <- c(
-  "beta",
-  "se",
-  "ci.lb",
-  "ci.ub",
-  "pval",
-  "tau2",
-  "tau2.lb",
-  "tau2.ub",
-  "I2",
-  "QE",
-  "QEp"
+# What Rust computes of each contrast, and of a whole fit.
+contrast_figures <- c("beta", "se", "ci.lb", "ci.ub", "pval", "df", "pi.lb", "pi.ub")
+within_figures <- c("omega2", "se.omega2", "omega2.lb", "omega2.ub")
+all_figures <- c(
+  contrast_figures,
+  c("tau2", "se.tau2", "tau2.lb", "tau2.ub"),
+  within_figures,
+  c("I2", "H2", "QE", "QEp", "ddf", "QM", "QMp", "QMddf")
 )
 
-within_column_names <- c("omega2", "omega2.lb", "omega2.ub")
+#' Those that a table of many fits has
+#' @param robust Logical: whether each row gets its degrees of freedom.
+#' @noRd
+table_figures <- function(studies, robust, moderated = !is.null(studies$moderators)) {
+  c(
+    contrast_figures[1:5],
+    if (robust) "df",
+    c("tau2", "tau2.lb", "tau2.ub"),
+    if (is_clustered(studies)) within_figures[-2],
+    c("I2", "QE", "QEp"),
+    if (moderated) c("QM", "QMp")
+  )
+}
 
 #' The table of many fits: a row for each, or with moderators one for each of its coefficients
 #' @param k Integer vector: the number of studies in each.
 #' @param problem Character vector: why each was not fitted, or NA. `result` is of the others.
-#' @param robust Logical: whether each row gets its degrees of freedom.
 #' @noRd
-fits_table <- function(k, problem, result = NULL, studies = NULL, robust = FALSE) {
+fits_table <- function(
+  k,
+  problem,
+  result = NULL,
+  studies = NULL,
+  robust = FALSE,
+  figures = table_figures(studies, robust)
+) {
   terms <- colnames(studies$moderators$x)
   each <- max(length(terms), 1)
-  sound <- which(is.na(problem))
-  problem[sound[result$failed]] <- vapply(result$errors, rust_problem, "", studies)
-  rows <- rep((sound - 1) * each, each = each) + seq_len(each)
-  column <- function(name) {
-    values <- result$contrasts[[name]] %||% rep(c(result$fits, result$within)[[name]], each = each)
-    if (length(values) == length(k) * each) {
-      values
-    } else {
-      replace(rep(NA_real_, length(k) * each), rows, values)
-    }
+  by_row <- function(values) if (each > 1) rep(values, each = each) else values
+  fitted <- is.na(problem)
+  if (length(result$failed) > 0) {
+    problem[which(fitted)[result$failed]] <- vapply(result$errors, rust_problem, "", studies)
   }
-  names <- append(fit_column_names, if (is_clustered(studies)) within_column_names, 8)
-  names <- c(append(names, if (robust) "df", 5), if (!is.null(terms)) c("QM", "QMp"))
+  column <- function(name) {
+    values <- result$figures[[name]] %||% NA_real_
+    values <- if (name %in% contrast_figures) values else by_row(values)
+    if (length(values) == length(k) * each) {
+      return(values)
+    }
+    replace(rep(NA_real_, length(k) * each), by_row(fitted), values)
+  }
   list2DF(c(
-    list(k = rep(k, each = each)),
+    list(k = by_row(k)),
     if (!is.null(terms)) list(term = rep(terms, length(k))),
-    sapply(names, column, simplify = FALSE),
-    list(problem = rep(problem, each = each))
+    sapply(figures, column, simplify = FALSE),
+    list(problem = by_row(problem))
   ))
 }
 

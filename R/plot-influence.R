@@ -19,9 +19,9 @@ plot_influence <- function(fit, options) {
     study = labels,
     unit_residuals(fit),
     cooks.distance = unname(stats::cooks.distance(fit)),
-    tau2 = without$fits$tau2
+    tau2 = without$figures$tau2
   )
-  figures$omega2 <- if (is_clustered(fit$studies)) without$within$omega2
+  figures$omega2 <- if (is_clustered(fit$studies)) without$figures$omega2
   panels <- influence_panels(fit)
   old <- open_page()
   on.exit(graphics::par(old))

@@ -32,13 +32,13 @@ anova.rma_sw <- function(object, ..., btt = NULL, X = NULL) {
   spanning <- qr(t(rows))
   joint <- rows[spanning$pivot[seq_len(spanning$rank)], , drop = FALSE]
   result <- fit_model(fit$studies, model_of(fit), contrasts = rows, joint = joint)
-  each <- stats::setNames(result$contrasts[c("beta", "se", "pval")], c("Xb", "se", "pval"))
+  each <- stats::setNames(result$figures[c("beta", "se", "pval")], c("Xb", "se", "pval"))
   structure(
     c(
       list(
-        QM = result$fits$QM,
-        QMdf = c(nrow(joint), denominator_df(result$fits, fit)),
-        QMp = result$fits$QMp
+        QM = result$figures$QM,
+        QMdf = c(nrow(joint), denominator_df(result$figures, fit)),
+        QMp = result$figures$QMp
       ),
       list(btt = btt, terms = terms[btt], inference = fit$inference),
       if (!is.null(X)) each

@@ -102,7 +102,7 @@ cooks.distance.rma_sw <- function(model, ..., threads = NULL) {
     threads,
     contrasts = own
   )
-  moves <- matrix(without$contrasts$beta, nrow(own)) - whole$contrasts$beta
+  moves <- matrix(without$figures$beta, nrow(own)) - whole$figures$beta
   covariance <- matrix(whole$covariance, nrow(own))
   if (!isTRUE(all(diag(covariance) > 0))) {
     fail("Cook's distance needs coefficients whose standard errors are above zero.", "method")

@@ -88,7 +88,7 @@ contrast_table <- function(fit, rows, level) {
   }
   known <- which(is.finite(rowSums(rows)))
   model <- replace(model_of(fit), "level", level)
-  found <- fit_model(fit$studies, model, contrasts = rows[known, , drop = FALSE])$contrasts
+  found <- fit_model(fit$studies, model, contrasts = rows[known, , drop = FALSE])$figures
   columns <- c(
     pred = "beta",
     se = "se",

@@ -122,24 +122,24 @@ rma_sw <- function(
 
 new_fit <- function(studies, model) {
   result <- fit_model(studies, model)
-  figures <- result$fits
+  figures <- result$figures
   warn_sole_sources(result, studies)
   working <- if (is_clustered(studies)) {
-    clustered_working(studies, figures$tau2, result$within$omega2)
+    clustered_working(studies, figures$tau2, result$figures$omega2)
   } else {
     from_rust(rs_working(for_rust(studies), figures$tau2))
   }
   terms <- colnames(studies$moderators$x)
   ddf <- if (model$inference == "robust") {
-    stats::setNames(result$contrasts$df, terms)
+    stats::setNames(result$figures$df, terms)
   } else {
     figures$ddf
   }
   c(
-    lapply(result$contrasts[c("beta", "se", "ci.lb", "ci.ub", "pval")], stats::setNames, terms),
+    lapply(result$figures[c("beta", "se", "ci.lb", "ci.ub", "pval")], stats::setNames, terms),
     figures[c("tau2", "se.tau2", "tau2.lb", "tau2.ub", "I2", "H2", "QE", "QEp")],
     if (is.null(terms)) {
-      result$contrasts[c("pi.lb", "pi.ub")]
+      result$figures[c("pi.lb", "pi.ub")]
     } else {
       moderator_fields(result, studies, model)
     },
@@ -169,14 +169,18 @@ shown_effects <- function(studies) {
 moderator_fields <- function(result, studies, model) {
   moderators <- studies$moderators
   vb <- coefficient_covariance(result, moderators)
-  untested <- is.na(result$contrasts$se)
+  untested <- is.na(result$figures$se)
   vb[untested, ] <- vb[, untested] <- NA
   list(
     vb = vb,
-    QM = result$fits$QM,
-    QMdf = c(length(moderators$tested), denominator_df(result$fits, model)),
-    QMp = result$fits$QMp,
-    R2 = explained_share(studies, model, result$fits$tau2 + sum(result$within$omega2))
+    QM = result$figures$QM,
+    QMdf = c(length(moderators$tested), denominator_df(result$figures, model)),
+    QMp = result$figures$QMp,
+    R2 = explained_share(
+      studies,
+      model,
+      sum(unlist(result$figures[c("tau2", "omega2")]), na.rm = TRUE)
+    )
   )
 }
 

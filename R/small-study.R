@@ -33,7 +33,7 @@ small_study_test <- function(fit) {
   if (!model$inference %in% c("knha", "robust")) {
     model$inference <- default_inference(model, moderated = TRUE, studies)
   }
-  slope <- lapply(fit_model(studies, model)$contrasts, utils::tail, 1)
+  slope <- lapply(fit_model(studies, model)$figures, utils::tail, 1)
   df <- if (model$inference == "robust") slope$df
   warn_weak_slope(studies, df)
   structure(

@@ -115,7 +115,7 @@ variance_slack <- function(vi) {
 #' @noRd
 sound_columns <- function(input, needed, measure) {
   names <- as_given(needed, names(input$columns))
-  if (!has_columns(input, needed) || !all(vapply(input$columns[names], is_number_column, NA))) {
+  if (!has_columns(input, needed) || !are_numbers(input, names)) {
     return(list(columns = list(), sound = rep(FALSE, length(input$rows))))
   }
   studies <- list(model = measure, columns = numeric_columns(input, names))
@@ -124,6 +124,10 @@ sound_columns <- function(input, needed, measure) {
     sound[fault$which] <- FALSE
   }
   list(columns = rust_columns(studies$columns), sound = sound)
+}
+
+are_numbers <- function(input, names) {
+  !is.null(input[["grid"]]) || all(vapply(input$columns[names], is_number_column, NA))
 }
 
 is_number_column <- function(column) {

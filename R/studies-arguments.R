@@ -27,21 +27,25 @@ which_are_missing <- as.call(c(
 
 #' Evaluates the study arguments of the function whose frame is `frame`
 #' @param extra Character vector: that function's further arguments with a value for each study.
+#' @param by_row Logical: whether the studies are in matrices.
+#' @param most Number: the limit on the studies.
 #' @return List: `columns`, of which `explicit` names those given as arguments; for each row `rows`
 #'   (its number), `labels`, `notes` and the moderators' `frame`; the `measure` asked for and the
 #'   one `recorded` in the input; and the `data` with its number of rows, `size`.
 #' @noRd
-gather_studies <- function(frame, extra = NULL) {
+gather_studies <- function(frame, extra = NULL, by_row = FALSE, most = most_studies) {
   given <- !eval(which_are_missing, frame)
   source <- find_source(frame, given)
   given[source$argument] <- FALSE
   values <- evaluate_arguments(c(names(which(given[vector_arguments])), extra), frame, source$data)
   values <- split_response(c(values, evaluate_dots(frame, source$data)), source$data)
+  matrices <- if (by_row) study_matrices(values)
+  values[names(matrices)] <- lapply(matrices, function(x) x[1, ])
   explicit <- values[names(values) %in% column_arguments]
   inherited <- identical(source$argument, "yi") ||
     !any(names(explicit) %in% c(effect_columns, raw_arguments))
   columns <- merge_columns(source$columns, explicit, inherited)
-  size <- common_length(c(columns, values[names(values) %in% c("slab", "subgroup")]))
+  size <- common_length(c(columns, values[names(values) %in% c("slab", "subgroup")]), most)
   fitting <- function(x) if (NROW(x) == size) x
   labels <- fitting(values$slab %||% attr(columns[["yi"]], "slab"))
   input <- list(
@@ -66,7 +70,7 @@ gather_studies <- function(frame, extra = NULL) {
   if (!is.null(values$subset)) {
     input <- take_rows(input, subset_rows(values$subset, size))
   }
-  with_limits_as_error(input)
+  with_limits_as_error(if (by_row) with_matrices(input, matrices) else input)
 }
 
 check_measure <- function(measure) {
@@ -204,7 +208,7 @@ superseded_columns <- function(named) {
   )
 }
 
-common_length <- function(columns) {
+common_length <- function(columns, most = most_studies) {
   if (length(columns) == 0) {
     fail(c(
       "No study data were found.",
@@ -219,7 +223,7 @@ common_length <- function(columns) {
       "{sizes[[1]]}. Each needs one for every study."
     ))
   }
-  check_study_count(sizes[[1]], names(sizes)[1])
+  check_study_count(sizes[[1]], names(sizes)[1], most)
 }
 
 check_labels <- function(labels) {

@@ -6,9 +6,9 @@ most_variance <- 1e200
 most_weight <- 1e50
 most_count <- 1e9
 
-check_study_count <- function(count, arg) {
-  if (count > most_studies) {
-    fail("{.arg {arg}} has more than the limit of 5,000,000 studies.")
+check_study_count <- function(count, arg, most = most_studies) {
+  if (count > most) {
+    fail("{.arg {arg}} has more than the limit of {format_count(most)} studies.")
   }
   count
 }
@@ -86,7 +86,8 @@ common_faults <- function(columns) {
 # A quick test that passes nearly all real columns, and none that breaks a rule above.
 is_plainly_valid <- function(x, name) {
   least <- switch(name, yi = , m1i = , m2i = , ri = -1e15, n1i = , n2i = , ni = 2, 1e-6)
-  length(x) == 0 || (!anyNA(x) && min(x) >= least && max(x) <= most_count)
+  found <- rs_scan(x)
+  isTRUE(found$least >= least && found$most <= most_count)
 }
 
 spread_faults <- function(x, name, most) {

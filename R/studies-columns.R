@@ -84,7 +84,8 @@ error_from_limits <- function(
 
 numeric_columns <- function(input, names) {
   columns <- input$columns[names]
-  for (name in names) {
+  # The cells of matrices are numbers already, and dropping their shape would copy them.
+  for (name in if (is.null(input[["grid"]])) names) {
     if (!is.double(columns[[name]]) || !is.null(attributes(columns[[name]]))) {
       columns[[name]] <- as_numbers(columns[[name]], name, input)
     }

@@ -26,6 +26,7 @@ select_columns <- function(input, weighting, weighted = weighting == "size") {
     form[c("measure", "model")],
     input[c("rows", "labels", "vague_labels", "notes", "frame")],
     if (is_clustered(input)) input[c("cluster", "rho")],
+    input[names(input) %in% c("grid", "shared_rows")],
     list(
       weighting = weighting,
       columns = numeric_columns(input, names),
@@ -173,8 +174,10 @@ required_weights <- function(input, form) {
 
 optional_sizes <- function(input, form) {
   sizes <- if (!has_own_sizes(form)) size_columns(input, form$measure)
-  analysed <- !is.na(input$columns[["yi"]])
-  if (length(sizes) > 0 && all(sound_columns(input, sizes, "GEN")$sound[analysed])) sizes
+  if (length(sizes) == 0) {
+    return(NULL)
+  }
+  if (all(sound_columns(input, sizes, "GEN")$sound[!is.na(input$columns[["yi"]])])) sizes
 }
 
 fail_lacking <- function(input, measure, effects_first) {

@@ -1,34 +1,57 @@
 # Rows that an analysis leaves out, and tables that hold more than one analysis.
 
 leave_out_incomplete <- function(studies) {
-  reasons <- omission_reasons(studies)
-  if (is.null(reasons)) {
+  left_out <- omissions(studies)
+  if (length(left_out$at) == 0) {
     return(studies)
   }
-  warn_omitted(studies, reasons)
-  c(take_rows(studies, is.na(reasons)), list(omitted = omitted_table(studies, reasons)))
+  warn_omitted(studies, left_out)
+  kept <- take_rows(studies, complement(left_out$at, length(studies$rows)))
+  c(kept, list(omitted = omitted_table(studies, left_out)))
 }
 
-#' For each study, why it is left out or NA; NULL if none is
+complement <- function(at, size) {
+  replace(rep(TRUE, size), at, FALSE)
+}
+
+#' The studies that are left out: their places `at`, in order, and each one's `reason`
 #' @param groups Integer vector: the analysis that each study belongs to.
 #' @noRd
-omission_reasons <- function(studies, groups = rep(1L, length(studies$rows))) {
+omissions <- function(studies, groups = rep(1L, length(studies$rows))) {
   notes <- studies$notes
-  needed <- c(studies$columns, studies$frame, studies[names(studies) == "cluster"])
-  if (is.null(notes) && !anyNA(needed, recursive = TRUE)) {
-    return(NULL)
+  absent <- c(
+    lapply(c(studies$columns, studies[names(studies) == "cluster"]), missing_places),
+    lapply(studies$frame, function(x) if (anyNA(x)) which(!stats::complete.cases(x))),
+    list(
+      mods = missing_places(studies[["shared_rows"]]),
+      subgroup = missing_places(notes[["chosen"]])
+    )
+  )
+  elsewhere <- counted_elsewhere(notes, groups)
+  excluded <- which(notes[["excluded"]] %||% FALSE)
+  at <- c(unlist(absent, use.names = FALSE), elsewhere, excluded)
+  if (length(at) == 0) {
+    return(list(at = at, reason = character()))
   }
-  reasons <- rep(NA_character_, length(studies$rows))
-  needed <- c(needed, if (!is.null(notes[["chosen"]])) list(subgroup = notes$chosen))
-  for (j in seq_along(needed)) {
-    name <- names(needed)[j]
-    absent <- which(!stats::complete.cases(needed[[j]]))
-    before <- ifelse(is.na(reasons[absent]), "missing ", paste0(reasons[absent], ", "))
-    reasons[absent] <- paste0(before, name)
+  at <- sort(unique(at))
+  reason <- missing_reasons(absent, at)
+  reason[match(elsewhere, at)] <- "entered for another level of the review"
+  reason[match(excluded, at)] <- "excluded in meta"
+  list(at = at, reason = reason)
+}
+
+missing_places <- function(x) {
+  if (anyNA(x)) which(is.na(x))
+}
+
+# For the studies `at`, the columns that each lacks. Those that lack the same share their text.
+missing_reasons <- function(absent, at) {
+  lacks <- lapply(absent[lengths(absent) > 0], function(places) at %in% places)
+  kinds <- number_groups(lacks)
+  describe <- function(study) {
+    paste("missing", toString(names(lacks)[vapply(lacks, `[`, NA, study)]))
   }
-  reasons[counted_elsewhere(notes, groups)] <- "entered for another level of the review"
-  reasons[notes[["excluded"]]] <- "excluded in meta"
-  if (!all(is.na(reasons))) reasons
+  rep_len(vapply(first_studies(kinds), describe, "")[kinds], length(at))
 }
 
 # RevMan Web marks rows that count only in their subgroup, or only overall.
@@ -47,23 +70,28 @@ mixed_groups <- function(values, groups) {
   unique(groups[codes != codes[match(groups, groups)]])
 }
 
-omitted_table <- function(studies, reasons) {
-  left_out <- take_rows(studies, which(!is.na(reasons)))
-  data.frame(
-    row = left_out$rows,
-    study = study_labels(left_out),
-    reason = as.character(reasons[!is.na(reasons)])
-  )
+omitted_table <- function(studies, left_out) {
+  grid <- studies[["grid"]]
+  if (!is.null(grid)) {
+    at <- cell_places(grid, studies$rows[left_out$at])
+    return(list2DF(list(
+      row = at$row,
+      study = study_labels(grid)[at$column],
+      reason = left_out$reason
+    )))
+  }
+  named <- take_rows(studies[names(studies) %in% c("rows", "labels", "cluster")], left_out$at)
+  list2DF(list(row = named$rows, study = study_labels(named), reason = left_out$reason))
 }
 
-warn_omitted <- function(studies, reasons) {
-  if (all(is.na(reasons))) {
+warn_omitted <- function(studies, left_out) {
+  if (length(left_out$at) == 0) {
     return(invisible())
   }
   caution(
     c(
-      "Left out: {name_studies(studies, which(!is.na(reasons)), most = 30)}.",
-      i = "Reason: {paste(utils::head(unique(stats::na.omit(reasons)), 5), collapse = '; ')}."
+      "Left out: {name_studies(studies, left_out$at, most = 30)}.",
+      i = "Reason: {paste(utils::head(unique(left_out$reason), 5), collapse = '; ')}."
     ),
     "omitted"
   )

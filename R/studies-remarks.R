@@ -84,8 +84,7 @@ has_raw_among <- function(unused, used) {
 warn_fractional <- function(studies) {
   whole <- c(measures[[studies$model]]$counts, "n1i", "n2i", "ni")
   columns <- studies$columns[names(studies$columns) %in% whole]
-  values <- unlist(columns, use.names = FALSE)
-  if (is.null(values) || all(values == floor(values))) {
+  if (all(vapply(columns, function(x) rs_scan(x)$whole, NA))) {
     return(invisible())
   }
   odd <- Filter(any, lapply(columns, function(x) x != floor(x)))
@@ -134,7 +133,7 @@ note_uninformative <- function(studies, groups) {
     "uninformative",
     named = name_studies(studies, which(empty), most = 30)
   )
-  few <- if (is.null(studies$frame)) {
+  few <- if (!has_group_moderators(studies)) {
     sum(tabulate(groups[!empty], max(groups))[unique(groups)] < 2)
   } else {
     0

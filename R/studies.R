@@ -68,7 +68,7 @@
 #' a warning that names it.
 #'
 #' @section Limits:
-#' 5,000,000 studies. Effects and standard deviations up to 1e100 (standardized ones up to 1e6),
+#' 5,000,000 studies in an analysis. Effects and standard deviations up to 1e100 (standardized ones up to 1e6),
 #' variances 0 or from 1e-200 to 1e200, weights from 1e-50 to 1e50, and arms up to 1e15
 #' (1e9 for counts). Inverse-variance methods count a variance as zero if it is below 1e-70 of
 #' the largest variance or squared difference in effects. A model has at most 100 coefficients, and
@@ -161,6 +161,7 @@ take_rows <- function(studies, rows) {
   studies["labels"] <- list(studies$labels[rows])
   studies$subgroup <- studies[["subgroup"]][rows]
   studies$cluster <- studies[["cluster"]][rows]
+  studies$shared_rows <- studies[["shared_rows"]][rows]
   for (name in c("notes", "frame", "design")) {
     if (!is.null(studies[[name]])) {
       studies[[name]] <- studies[[name]][rows, , drop = FALSE]
@@ -172,8 +173,22 @@ take_rows <- function(studies, rows) {
   studies
 }
 
+# R answers an interrupt only between blocks, and millions of labels take seconds.
+numbered_studies <- function(rows, block = 1e5) {
+  labels <- character(length(rows))
+  for (start in seq_len(ceiling(length(rows) / block)) * block - block) {
+    at <- (start + 1):min(start + block, length(rows))
+    labels[at] <- sprintf("Study %d", rows[at])
+    Sys.sleep(0)
+  }
+  labels
+}
+
 study_labels <- function(studies) {
-  numbered <- sprintf("Study %d", studies$rows)
+  if (!is.null(studies$labels) && !anyNA(studies$labels)) {
+    return(valid_text(studies$labels))
+  }
+  numbered <- numbered_studies(studies$rows)
   known <- which(!is.na(studies[["cluster"]]))
   numbered[known] <- sprintf(
     "%s, row %d",
@@ -191,7 +206,8 @@ study_labels <- function(studies) {
 for_rust <- function(studies, weighting = weighting_of(studies)) {
   c(
     studies$columns,
-    list(measure = studies$model, weighting = weighting, design = studies$design),
+    list(measure = studies$model, weighting = weighting, design = studies[["design"]]),
+    studies[names(studies) == "shared_rows"],
     if (is_clustered(studies)) {
       list(cluster = as.double(cluster_numbers(studies)), rho = studies$rho)
     }

@@ -70,6 +70,9 @@ warn_repeated <- function(studies, groups = 1L) {
       "repeated"
     )
   }
+  if (is.null(studies$notes[["shows_total"]])) {
+    return(studies)
+  }
   subgroup <- studies$notes[["subgroup"]]
   groups <- rep_len(groups, length(studies$rows))
   across <- groups %in% mixed_groups(subgroup, groups) | is.na(subgroup %||% NA)
@@ -183,7 +186,7 @@ test_differences <- function(members, groups, table, chosen, model) {
   if (!is.null(method_obstacle(model$method, members)) && model$method != "EE") {
     model$method <- offered_methods(members)$estimators[1]
   }
-  result <- fit_model(members, model)$fits
+  result <- fit_model(members, model)$figures
   fields(result$QM, denominator_df(result, model), result$QMp, model$inference)
 }
 

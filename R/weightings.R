@@ -12,7 +12,7 @@ compare_weightings <- function(fit) {
     lacking <- weighting == "size" && is.null(weight_columns(studies))
     problem <- if (lacking) "There are no sample sizes." else NA_character_
     own <- if (weighting == fit$weighting) {
-      list(fits = unclass(fit), contrasts = lapply(unclass(fit)[fit_column_names[1:5]], unname))
+      list(figures = lapply(unclass(fit)[intersect(all_figures, names(fit))], unname))
     }
     table <- if (is.null(own) && !lacking) {
       refitted_table(studies, model)

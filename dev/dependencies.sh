@@ -4,7 +4,7 @@
 set -eu
 cd "$(dirname "$0")/.."
 
-packages="cli generics ggplot2 rlang readr readxl rmarkdown stringi xml2"
+packages="cli generics ggplot2 rlang readr readxl rmarkdown stringi vctrs xml2"
 programs="R:r-base-dev gcc:r-base-dev make:make pandoc:pandoc"
 if [ "$1" = develop ]; then
     packages="$packages callr clubSandwich emmeans future knitr lintr lme4 metadat metafor mgcv

@@ -30,7 +30,9 @@ rma_sw_by(
   ...,
   weighting = "size",
   test = NULL,
-  mods = NULL
+  mods = NULL,
+  columns = NULL,
+  progress = interactive() || isatty(stderr())
 )
 }
 \arguments{
@@ -79,20 +81,39 @@ metafor's, at the estimate of \eqn{\tau^2}. \code{"integrated"} averages over th
 \code{cluster} each study is one.}
 
 \item{mods}{Formula, vector or matrix: the moderators; or \code{NULL}.}
+
+\item{columns}{Character vector: the results wanted, such as \code{c("beta", "tau2")}; or \code{NULL} for
+all. The rest are not computed. \code{k}, \code{term} and \code{problem} are always given.}
+
+\item{progress}{Logical: whether to show a progress bar.}
 }
 \value{
 A data frame with a row for each group, in order of first appearance (or of the levels,
 for factors): the group's columns, \code{k}, \code{beta}, \code{se}, \code{ci.lb}, \code{ci.ub}, \code{pval}, \code{tau2},
 \code{tau2.lb}, \code{tau2.ub}, \code{I2}, \code{QE}, \code{QEp} and \code{problem}, which is \code{NA} if there was none. With
-\code{mods} a group has a row for each \code{term}, and \code{QM} and \code{QMp}; a robust test adds \code{df}.
-Where the data record measures, a
-column \code{measure} follows; where some groups lack sizes, a column \code{weighting}. Ratios are
-logarithms. The attribute \code{omitted} lists the studies left out.
+\code{mods} a group has a row for each \code{term}, and \code{QM} and \code{QMp}; a robust test adds \code{df}. Where
+the data record measures, a column \code{measure} follows; where some groups lack sizes, a column
+\code{weighting}. Ratios are logarithms. The attribute \code{omitted} lists the studies left out; for
+matrices, its \code{row} is the matrices' own.
 }
 \description{
 Fits \code{\link[=rma_sw]{rma_sw()}} to each group, in parallel. A group that cannot be analysed gets \code{NA} and a
 \code{problem}, and the others go on. The outcomes of a RevMan export each keep their own measure.
 }
+\section{Matrices}{
+
+Without \code{by}, the studies' columns may be matrices with a row for each gene or voxel and a column
+for each study. Anything with one value for each study (\code{n1i}, \code{weights}, \code{mods}, \code{slab},
+\code{subset}) then holds for every row. \code{NA} leaves a study out of its own row only. The rows' names,
+or their numbers, become the column \code{group}.
+
+There may be 200,000,000 studies in all, and 5,000,000 in a group.
+}
+
 \examples{
 rma_sw_by(normand1999, by = list(large = n1i > 50), threads = 1)
+
+effects <- matrix(rnorm(24), 4, dimnames = list(paste0("gene", 1:4), NULL))
+variances <- matrix(runif(24), 4)
+rma_sw_by(effects, variances, ni = c(20, 35, 50, 24, 90, 41), columns = c("beta", "tau2"))
 }

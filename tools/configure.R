@@ -47,12 +47,12 @@ windows_target <- function() {
   if (R.version$arch == "aarch64") "aarch64-pc-windows-gnullvm" else "x86_64-pc-windows-gnu"
 }
 
-# Rust's standard library would add megabytes of unused code and symbol tables.
+# Rust's standard library would add megabytes of unused code. CRAN forbids stripping symbols.
 link_flags <- function() {
   switch(
     Sys.info()[["sysname"]],
     Windows = "-lws2_32 -ladvapi32 -luserenv -lbcrypt -lntdll",
-    Linux = "-pthread -Wl,--exclude-libs,ALL -Wl,--gc-sections -Wl,-S -Wl,-x",
+    Linux = "-pthread -Wl,--exclude-libs,ALL -Wl,--gc-sections",
     Darwin = "-Wl,-dead_strip",
     "-pthread"
   )

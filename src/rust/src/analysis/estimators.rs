@@ -5,7 +5,6 @@ use super::p_value_curve::PValueCurve;
 use super::reml::reml;
 use crate::error::Result;
 use crate::numerics::lanes::*;
-use crate::numerics::table::Layout;
 
 crate::named_enum! {
     Estimator {
@@ -30,7 +29,6 @@ impl Estimator {
 impl<S: Simd> Analysis<'_, S> {
     #[simd]
     pub fn estimate(&self, simd: S, estimator: Estimator) -> Result<Lanes<S>> {
-        let table = self.sample.table;
         let df = self.sample.df.max(1.0);
         let tau2 = match estimator {
             Estimator::Sdl => {
@@ -44,10 +42,7 @@ impl<S: Simd> Analysis<'_, S> {
                 let data = self.inverse_variance();
                 data.moment_estimate(df + data.noise * 2.0)
             }
-            Estimator::Smc => {
-                assert!(table.layout == Layout::Single, "SMC is not vectorised over replicates");
-                table.splat(PValueCurve::new(self)?.tau2_at(0.5, 0.5))
-            }
+            Estimator::Smc => PValueCurve::new(self)?.tau2_at(simd, 0.5, 0.5),
         };
         Ok(tau2.only_if(self.sample.df.simd_gt(0.0), 0.0))
     }

@@ -1,4 +1,4 @@
-//! A whole analysis, of one set of studies or of many.
+//! A whole analysis of one set of studies, or of eight.
 
 use super::Analysis;
 use super::clustered::Clustered;
@@ -9,13 +9,46 @@ use super::inference::{Fitted, Inference, Specification};
 use super::integration::Depth;
 use crate::distributions::fisher::Criticals;
 use crate::distributions::tails::Precision;
-use crate::error::{Error, Result, checked};
-use crate::measures::data::{Data, Studies};
+use crate::error::{Result, checked};
+use crate::measures::data::Data;
 use crate::measures::{Measure, Weighting};
 use crate::numerics::interrupt;
 use crate::numerics::lanes::*;
-use crate::numerics::pool::map_indices;
-use crate::with_simd;
+use crate::numerics::matrix::dot;
+use std::ops::{Index, IndexMut};
+
+crate::named_enum! {
+    /// The numbers of a fit, under metafor's names where it has them.
+    Figure {
+        Tau2 = "tau2",
+        Tau2Se = "se.tau2",
+        Tau2Lower = "tau2.lb",
+        Tau2Upper = "tau2.ub",
+        Omega2 = "omega2",
+        Omega2Se = "se.omega2",
+        Omega2Lower = "omega2.lb",
+        Omega2Upper = "omega2.ub",
+        I2 = "I2",
+        H2 = "H2",
+        Q = "QE",
+        QP = "QEp",
+        ModelDf = "ddf",
+        Joint = "QM",
+        JointP = "QMp",
+        JointDf = "QMddf",
+        /// From here on there is one for each contrast.
+        Estimate = "beta",
+        Se = "se",
+        Lower = "ci.lb",
+        Upper = "ci.ub",
+        P = "pval",
+        PredictionLower = "pi.lb",
+        PredictionUpper = "pi.ub",
+        Df = "df",
+    }
+}
+
+use Figure::*;
 
 pub struct Settings<'a> {
     pub measure: Measure,
@@ -27,157 +60,237 @@ pub struct Settings<'a> {
     /// The combinations of the coefficients to report, and those to test together.
     pub contrasts: Vec<&'a [f64]>,
     pub joint: Vec<&'a [f64]>,
-    /// Whether to give their prediction intervals, and the coefficients' covariance.
+    /// No work is spent on the others.
+    pub wanted: Vec<Figure>,
+    /// Whether to give the coefficients' covariance.
     pub full: bool,
 }
 
-/// The names of the numbers in a [`Fit`], which are metafor's where it has them.
-pub const FIT_FIELDS: [&str; 12] =
-    ["tau2", "se.tau2", "tau2.lb", "tau2.ub", "I2", "H2", "QE", "QEp", "ddf", "QM", "QMp", "QMddf"];
-pub const WITHIN_FIELDS: [&str; 4] = ["omega2", "se.omega2", "omega2.lb", "omega2.ub"];
-pub const CONTRAST_FIELDS: [&str; 8] =
-    ["beta", "se", "ci.lb", "ci.ub", "pval", "pi.lb", "pi.ub", "df"];
+impl Settings<'_> {
+    /// How many values of a figure a fit has.
+    pub fn width(&self, figure: Figure) -> usize {
+        if figure as usize >= Estimate as usize { self.contrasts.len() } else { 1 }
+    }
 
-pub struct Fit {
-    pub figures: [f64; FIT_FIELDS.len()],
-    /// With clusters.
-    pub within: Option<[f64; WITHIN_FIELDS.len()]>,
-    pub contrasts: Vec<[f64; CONTRAST_FIELDS.len()]>,
+    fn wants(&self, figures: &[Figure]) -> bool {
+        self.wanted.iter().any(|figure| figures.contains(figure))
+    }
+}
+
+/// NaN where a figure was not computed.
+pub struct Fit<S: Simd> {
+    /// The figures of the whole, then those of each contrast in turn.
+    values: Vec<Lanes<S>>,
+    /// In a full fit of a single analysis.
     pub covariance: Vec<f64>,
-    /// In a full robust fit, for each contrast: a study of the cluster that alone informs it.
+    /// If that is robust, for each contrast: a study of the cluster that alone informs it.
     pub sole_sources: Vec<Option<usize>>,
 }
 
-/// Fits subsets of the studies. Subset `set` has `sizes[set]` studies, more than there are
-/// coefficients, of which number `i` is in row `row_of(set, i)`. An error names a study by that row.
-pub fn fit_subsets(
-    studies: &Studies,
-    sizes: &[usize],
-    row_of: &(dyn Fn(usize, usize) -> usize + Sync),
-    settings: &Settings,
-    threads: usize,
-) -> Vec<Result<Fit>> {
-    map_indices(sizes.len(), threads, |set| {
-        if interrupt::requested() {
-            return Err(Error::Interrupted);
-        }
-        let result = with_simd!(simd => {
-            let data = studies.load_subset(simd, sizes[set], |study| row_of(set, study));
-            match settings.rho {
-                Some(rho) => fit_clustered(&data, rho, settings),
-                None => fit_independent(&data, settings),
-            }
-        });
-        result.map_err(|error| match error {
-            Error::ZeroVariance { study } => Error::ZeroVariance { study: row_of(set, study) },
-            other => other,
-        })
-    })
-}
+/// A figure, and the number of its contrast or 0.
+impl<S: Simd> Index<(Figure, usize)> for Fit<S> {
+    type Output = Lanes<S>;
 
-fn fit_independent<S: Simd>(data: &Data<S>, settings: &Settings) -> Result<Fit> {
-    let (model, alpha) = (settings.model, settings.criticals.alpha);
-    let sample = settings.measure.sample(data, model.weighting)?;
-    let analysis = Analysis::new(&sample, Precision::FULL);
-    let heterogeneity = Heterogeneity::new(&analysis, model.weighting, model.estimator)?;
-    let [tau2, tau2_se, tau2_lb, tau2_ub, i2, h2] = describe(&heterogeneity, model, alpha)?;
-    let (outcome, q_p) = Hypothesis::new(&analysis, 0.0).checked_test(settings.test)?;
-    let fitted =
-        Fitted::new(data.table.simd, &heterogeneity, model, Depth { alpha, p_values: true })?;
-    let spread = [tau2, tau2_se, tau2_lb, tau2_ub, i2, h2, outcome.statistic[0], q_p];
-    complete(&analysis, &fitted, spread, settings)
-}
-
-fn fit_clustered<S: Simd>(data: &Data<S>, rho: f64, settings: &Settings) -> Result<Fit> {
-    let (model, alpha) = (settings.model, settings.criticals.alpha);
-    let clustered = Clustered::new(settings.measure, data, model.weighting, rho, Precision::FULL)?;
-    let (mut at, mut errors, mut limits) =
-        (Components::default(), [f64::NAN; 2], [[f64::NAN; 2]; 2]);
-    if model.estimator.is_some() {
-        let equations = clustered.equations()?;
-        at = equations.estimate();
-        (errors, limits) = (equations.standard_errors(at), equations.intervals(at, alpha));
-        checked(limits[0][0] + limits[0][1])?;
+    fn index(&self, (figure, contrast): (Figure, usize)) -> &Lanes<S> {
+        &self.values[figure as usize + contrast * CONTRAST_FIGURES]
     }
-    let (outcome, fitted) =
-        (clustered.test(0.0)?, Fitted::clustered(&clustered, at, model.inference)?);
-    let [i2, h2] = match model.estimator {
-        Some(_) => clustered.relative_heterogeneity(&fitted.pooled, at),
-        None => [f64::NAN; 2],
-    };
-    let (q, q_p) = (outcome.statistic[0], checked(outcome.tails.upper()[0])?);
-    let spread = [at.between, errors[0], limits[0][0], limits[0][1], i2, h2, q, q_p];
-    let within = Some([at.within, errors[1], limits[1][0], limits[1][1]]);
-    Ok(Fit { within, ..complete(&clustered.analysis(), &fitted, spread, settings)? })
 }
 
-/// Adds the coefficients to the figures of heterogeneity, which are the first of `FIT_FIELDS`.
-fn complete<S: Simd>(
-    analysis: &Analysis<S>,
-    fitted: &Fitted<S>,
-    [tau2, tau2_se, tau2_lb, tau2_ub, i2, h2, q, q_p]: [f64; 8],
-    settings: &Settings,
-) -> Result<Fit> {
-    let simd = analysis.sample.table.simd;
-    let load = |row: &&[f64]| row.iter().map(|x| Lanes::splat(simd, *x)).collect::<Vec<_>>();
-    let rows = settings.contrasts.iter().take_while(|_| !interrupt::requested());
-    let contrasts = rows.map(|row| report(analysis, fitted, &load(row), settings));
-    let joint: Vec<_> = settings.joint.iter().map(load).collect();
-    let [qm, qm_p, qm_df] = match joint.iter().map(Vec::as_slice).collect::<Vec<_>>().as_slice() {
-        [] => [f64::NAN; 3],
-        rows => fitted.joint_test(simd, rows).map(|x| x[0]),
-    };
-    let covariance = &fitted.estimates.covariance;
-    let kept = (0..covariance.size).filter(|_| settings.full);
-    let robust = fitted.robust.iter().filter(|_| settings.full);
-    Ok(Fit {
-        figures: [tau2, tau2_se, tau2_lb, tau2_ub, i2, h2, q, q_p, fitted.df[0], qm, qm_p, qm_df],
-        within: None,
-        contrasts: contrasts.collect::<Result<_>>()?,
-        covariance: kept.flat_map(|row| covariance.row(row).iter().map(|x| x[0])).collect(),
-        sole_sources: robust
-            .flat_map(|x| settings.contrasts.iter().map(|row| x.sole_source(row)))
-            .collect(),
-    })
+impl<S: Simd> IndexMut<(Figure, usize)> for Fit<S> {
+    fn index_mut(&mut self, (figure, contrast): (Figure, usize)) -> &mut Lanes<S> {
+        &mut self.values[figure as usize + contrast * CONTRAST_FIGURES]
+    }
 }
 
-/// tau2, its standard error and limits, I^2 and H^2.
-fn describe<S: Simd>(
-    heterogeneity: &Heterogeneity<S>,
-    model: Specification,
-    alpha: f64,
-) -> Result<[f64; 6]> {
-    let Some(estimator) = model.estimator else {
-        let [i2, h2] = heterogeneity.with_source(|source| source.relative_q());
-        return Ok([0.0, f64::NAN, f64::NAN, f64::NAN, i2, h2]);
-    };
-    let [tau2, se] = heterogeneity.with_se(estimator)?;
-    let [lower, upper] = heterogeneity.interval(estimator, alpha)?;
-    let [i2, h2] = heterogeneity.with_source(|source| source.relative_heterogeneity(tau2));
-    Ok([tau2, se, lower, upper, i2, h2])
-}
+const CONTRAST_FIGURES: usize = Figure::ALL.len() - Estimate as usize;
 
-fn report<S: Simd>(
-    analysis: &Analysis<S>,
-    fitted: &Fitted<S>,
-    row: &[Lanes<S>],
-    settings: &Settings,
-) -> Result<[f64; CONTRAST_FIELDS.len()]> {
-    let (table, df, model) = (analysis.sample.table, analysis.sample.df[0], settings.model);
-    let contrast = fitted.contrast(row, false);
-    let [lower, upper] = contrast.limits(table.simd, &settings.criticals).map(|x| x[0]);
-    let p = contrast.p_value(table.splat(0.0))[0];
-    if df >= 0.0 {
+impl<S: Simd> Fit<S> {
+    /// A batch fails if any of its analyses does, and cannot have clusters.
+    #[simd]
+    pub fn new(data: &Data<S>, settings: &Settings) -> Result<Self> {
+        let length = Estimate as usize + settings.contrasts.len() * CONTRAST_FIGURES;
+        let values = vec![data.table.splat(f64::NAN); length];
+        let mut fit = Self { values, covariance: Vec::new(), sole_sources: Vec::new() };
+        match settings.rho {
+            Some(rho) => fit.add_clustered(data, rho, settings)?,
+            None => fit.add_independent(data, settings)?,
+        }
+        Ok(fit)
+    }
+
+    /// Sets consecutive figures.
+    #[inline(always)]
+    fn set<const N: usize>(&mut self, first: Figure, contrast: usize, values: [Lanes<S>; N]) {
+        self.values[first as usize + contrast * CONTRAST_FIGURES..][..N].copy_from_slice(&values);
+    }
+
+    #[simd]
+    fn add_independent(&mut self, data: &Data<S>, settings: &Settings) -> Result<()> {
+        let (simd, mut model) = (data.table.simd, settings.model);
+        let sample = settings.measure.sample(data, model.weighting)?;
+        let analysis = Analysis::new(&sample, Precision::FULL);
+        let heterogeneity = Heterogeneity::new(&analysis, model.weighting, model.estimator)?;
+        self.add_heterogeneity(simd, &heterogeneity, settings)?;
+        if settings.wants(&[Q, QP]) {
+            let (outcome, p) = Hypothesis::new(&analysis, 0.0).checked_test(settings.test)?;
+            self.set(Q, 0, [outcome.statistic, p]);
+        }
+        let tested = settings.wants(&[Lower, Upper, P, PredictionLower, Joint, JointP, ModelDf]);
+        if !tested && !settings.wants(&[Se, Df]) {
+            return self.add_estimates(simd, &heterogeneity, settings);
+        }
+        if !tested && model.inference == Inference::Integrated {
+            // The standard error is that at the estimate of tau2.
+            model.inference = Inference::Student;
+        }
+        let depth = Depth { alpha: settings.criticals.alpha, p_values: true };
+        let fitted = Fitted::new(simd, &heterogeneity, model, depth)?;
+        self.add_coefficients(simd, &analysis, &fitted, settings)
+    }
+
+    #[inline(always)]
+    fn add_heterogeneity(
+        &mut self,
+        simd: S,
+        found: &Heterogeneity<S>,
+        settings: &Settings,
+    ) -> Result<()> {
+        let Some(estimator) = settings.model.estimator else {
+            self[(Tau2, 0)] = Lanes::splat(simd, 0.0);
+            if settings.wants(&[I2, H2]) {
+                self.set(I2, 0, found.with_source(|source| source.relative_q()));
+            }
+            return Ok(());
+        };
+        self[(Tau2, 0)] = found.checked(estimator)?;
+        if settings.wants(&[Tau2Se]) {
+            self[(Tau2Se, 0)] = found.standard_error(simd, estimator)?;
+        }
+        if settings.wants(&[Tau2Lower, Tau2Upper]) {
+            self.set(Tau2Lower, 0, found.interval(simd, estimator, settings.criticals.alpha)?);
+        }
+        if settings.wants(&[I2, H2]) {
+            self.set(I2, 0, found.with_source(|source| source.relative_heterogeneity(found.tau2)));
+        }
+        Ok(())
+    }
+
+    fn add_clustered(&mut self, data: &Data<S>, rho: f64, settings: &Settings) -> Result<()> {
+        let (table, model) = (data.table, settings.model);
+        let clustered =
+            Clustered::new(settings.measure, data, model.weighting, rho, Precision::FULL)?;
+        let mut at = Components::default();
+        if model.estimator.is_some() {
+            let equations = clustered.equations()?;
+            at = equations.estimate();
+            let errors = equations.standard_errors(at);
+            let limits = equations.intervals(at, settings.criticals.alpha);
+            checked(limits[0][0] + limits[0][1])?;
+            for (j, first) in [Tau2Se, Omega2Se].into_iter().enumerate() {
+                self.set(first, 0, [errors[j], limits[j][0], limits[j][1]].map(|x| table.splat(x)));
+            }
+        }
+        (self[(Tau2, 0)], self[(Omega2, 0)]) = (table.splat(at.between), table.splat(at.within));
+        let (outcome, fitted) =
+            (clustered.test(0.0)?, Fitted::clustered(&clustered, at, model.inference)?);
+        if model.estimator.is_some() {
+            self.set(I2, 0, clustered.relative_heterogeneity(&fitted.pooled, at));
+        }
+        self.set(Q, 0, [outcome.statistic, table.splat(checked(outcome.tails.upper()[0])?)]);
+        self.add_coefficients(table.simd, &clustered.analysis(), &fitted, settings)
+    }
+
+    /// The contrasts' estimates, and nothing else of them.
+    #[inline(always)]
+    fn add_estimates(
+        &mut self,
+        simd: S,
+        found: &Heterogeneity<S>,
+        settings: &Settings,
+    ) -> Result<()> {
+        if !settings.wants(&[Estimate]) {
+            return Ok(());
+        }
+        let (analysis, weighting) = (found.analysis, settings.model.weighting);
+        let coefficients = analysis.pool(weighting, found.tau2)?.coefficients;
+        let too_few = analysis.sample.df.simd_lt(0.0);
+        for (j, row) in settings.contrasts.iter().enumerate() {
+            let estimate = dot(&splat_row(simd, row), &coefficients);
+            analysis.explain(estimate.unless(too_few, 0.0), weighting != Weighting::Size)?;
+            self[(Estimate, j)] = estimate.unless(too_few, f64::NAN);
+        }
+        Ok(())
+    }
+
+    #[simd]
+    fn add_coefficients(
+        &mut self,
+        simd: S,
+        analysis: &Analysis<S>,
+        fitted: &Fitted<S>,
+        settings: &Settings,
+    ) -> Result<()> {
+        self[(ModelDf, 0)] = fitted.df;
+        for j in (0..settings.contrasts.len()).take_while(|_| !interrupt::requested()) {
+            self.add_contrast(j, analysis, fitted, settings)?;
+        }
+        if !settings.joint.is_empty() && settings.wants(&[Joint, JointP, JointDf]) {
+            let joint: Vec<_> = settings.joint.iter().map(|row| splat_row(simd, row)).collect();
+            let rows: Vec<_> = joint.iter().map(Vec::as_slice).collect();
+            self.set(Joint, 0, fitted.joint_test(simd, &rows));
+        }
+        if settings.full {
+            let covariance = &fitted.estimates.covariance;
+            let entries = (0..covariance.size).flat_map(|row| covariance.row(row));
+            self.covariance = entries.map(|x| x[0]).collect();
+            if let Some(robust) = &fitted.robust {
+                self.sole_sources.extend(settings.contrasts.iter().map(|x| robust.sole_source(x)));
+            }
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn add_contrast(
+        &mut self,
+        j: usize,
+        analysis: &Analysis<S>,
+        fitted: &Fitted<S>,
+        settings: &Settings,
+    ) -> Result<()> {
+        let (table, df, model) = (analysis.sample.table, analysis.sample.df, settings.model);
+        let row = splat_row(table.simd, settings.contrasts[j]);
+        let contrast = fitted.contrast(&row, false);
+        self.set(Estimate, j, [contrast.estimate, contrast.se]);
+        self[(Df, j)] = contrast.df;
+        let mut results = contrast.estimate;
+        if settings.wants(&[Lower, Upper]) {
+            self.set(Lower, j, contrast.limits(table.simd, &settings.criticals));
+            results += self[(Upper, j)] - self[(Lower, j)];
+        }
+        if settings.wants(&[P]) {
+            self[(P, j)] = contrast.p_value(table.splat(0.0));
+            results += self[(P, j)];
+        }
+        // A robust test may have no degrees of freedom, which leaves the estimate as it is.
+        let results = contrast.df.is_nan().select(contrast.estimate, results);
         let inverts =
             model.weighting != Weighting::Size || model.inference == Inference::KnappHartung;
-        // A robust test may have no degrees of freedom, which leaves the estimate as it is.
-        let untested = contrast.df[0].is_nan();
-        analysis
-            .explain(if untested { contrast.estimate[0] } else { upper - lower + p }, inverts)?;
+        analysis.explain(results.unless(df.simd_lt(0.0), 0.0), inverts)?;
+        let several = df.simd_gt(0.0);
+        if settings.wants(&[PredictionLower]) && model.estimator.is_some() && several.any_true() {
+            let limits = fitted.contrast(&row, true).limits(table.simd, &settings.criticals);
+            self.set(PredictionLower, j, limits.map(|limit| limit.only_if(several, f64::NAN)));
+        }
+        Ok(())
     }
-    let [pi_lb, pi_ub] = match settings.full && model.estimator.is_some() && df > 0.0 {
-        true => fitted.contrast(row, true).limits(table.simd, &settings.criticals).map(|x| x[0]),
-        false => [f64::NAN; 2],
-    };
-    Ok([contrast.estimate[0], contrast.se[0], lower, upper, p, pi_lb, pi_ub, contrast.df[0]])
+}
+
+#[simd]
+fn splat_row<S: Simd>(simd: S, row: &[f64]) -> Vec<Lanes<S>> {
+    let mut lanes = Vec::with_capacity(row.len());
+    for value in row {
+        lanes.push(Lanes::splat(simd, *value));
+    }
+    lanes
 }

@@ -89,39 +89,72 @@ impl<'a, S: Simd> Heterogeneity<'a, S> {
         Ok((p + own).is_nan().select(p, own.max(p.min(0.5)).min(p.max(0.5))))
     }
 
-    /// The interval of a single analysis that misses with probability `alpha`.
-    pub fn interval(&self, estimator: Estimator, alpha: f64) -> Result<[f64; 2]> {
-        let [lower, upper] = self.with_source(|source| source.interval(estimator, alpha))?;
-        let (Some(test), true) = (self.own_test, upper.is_finite()) else {
+    /// The interval that misses with probability `alpha`.
+    #[simd]
+    pub fn interval(&self, simd: S, estimator: Estimator, alpha: f64) -> Result<[Lanes<S>; 2]> {
+        let [lower, upper] = self.with_source(|source| source.interval(simd, estimator, alpha))?;
+        let bounded = upper.simd_lt(f64::INFINITY);
+        let Some(test) = self.own_test.filter(|_| bounded.any_true()) else {
             return Ok([lower, upper]);
         };
-        let odds = |tau2: f64| {
-            let outcome = Hypothesis::new(self.analysis, tau2).test(test);
-            outcome.map_or(f64::NAN, |outcome| -outcome.tails.ln_odds()[0])
-        };
-        let offset = self.analysis.sample.least_variance(self.analysis.sample.table.simd)[0];
-        // The search starts at one end of its range, and stays there if the test asks for no more.
-        let widen = |limit: f64, target: f64, farthest: f64| {
-            let (start, end) = ((limit / offset).ln_1p(), (farthest / offset).ln_1p());
-            let limits = [start.min(end), start.max(end)];
-            let search = Search { start, slope: 2.0, limits, tolerance: 1e-10 };
-            let root = search.solve(|x| odds(offset * x.exp_m1()) - target);
-            if root == start || root.is_nan() { limit } else { offset * root.exp_m1() }
-        };
+        let (zero, offset) = (lower.constant(0.0), self.analysis.sample.least_variance(simd));
         let target = (0.5 * alpha).ln() - (-0.5 * alpha).ln_1p();
-        let lower =
-            if lower == 0.0 || odds(0.0) >= target { 0.0 } else { widen(lower, target, 0.0) };
-        Ok([lower, widen(upper, -target, (upper + offset) * 1e12)])
+        let mut lower = lower;
+        if lower.simd_gt(0.0).any_true() {
+            lower = lower.unless(self.odds(zero, test).simd_ge(target), 0.0);
+            lower = self.widen([lower, zero], offset, test, target);
+        }
+        let upper = upper.only_if(bounded, 0.0);
+        let farthest = ((upper + offset) * 1e12).only_if(bounded, 0.0);
+        let upper = self.widen([upper, farthest], offset, test, -target);
+        Ok([lower, upper.only_if(bounded, f64::INFINITY)])
     }
 
-    /// The estimate of a single analysis, and its standard error as metafor defines it.
-    pub fn with_se(&self, estimator: Estimator) -> Result<[f64; 2]> {
-        self.with_source(|analysis| {
-            let estimate = analysis.explain(self.tau2[0], estimator.inverts_variances())?;
-            let known = analysis.sample.df[0] > 0.0;
-            let se =
-                if known { analysis.standard_error(self.tau2, estimator)?[0] } else { f64::NAN };
-            Ok([estimate, se])
-        })
+    /// The log odds of a test's p-value.
+    #[simd]
+    fn odds(&self, tau2: Lanes<S>, test: Test) -> Lanes<S> {
+        match Hypothesis::at(self.analysis, tau2).test(test) {
+            Ok(outcome) => -outcome.tails.ln_odds(),
+            Err(_) => tau2.constant(f64::NAN),
+        }
+    }
+
+    /// Moves a `limit` toward `farthest` until the test's log odds reach `target`. It stays where
+    /// it is if the test asks for no more.
+    fn widen(
+        &self,
+        [limit, farthest]: [Lanes<S>; 2],
+        offset: Lanes<S>,
+        test: Test,
+        target: f64,
+    ) -> Lanes<S> {
+        let table = self.analysis.sample.table;
+        let place = |tau2: Lanes<S>, lane: usize| (tau2[lane] / offset[lane]).ln_1p().max(0.0);
+        let tau2 = |x: Lanes<S>| table.each(|lane| offset[lane] * x[lane].exp_m1());
+        let search_of = |lane| {
+            let (start, end) = (place(limit, lane), place(farthest, lane));
+            Search { start, slope: 2.0, limits: [start.min(end), start.max(end)], tolerance: 1e-10 }
+        };
+        let [root, _] =
+            Search::solve_each(table, &search_of, &|x| self.odds(tau2(x), test) - target);
+        let stays = |lane: usize| root[lane] == place(limit, lane) || root[lane].is_nan();
+        let moved = tau2(root);
+        table.each(|lane| if stays(lane) { limit[lane] } else { moved[lane] })
+    }
+
+    /// The estimate, or the reason why there is none.
+    pub fn checked(&self, estimator: Estimator) -> Result<Lanes<S>> {
+        self.with_source(|source| source.explain(self.tau2, estimator.inverts_variances()))
+    }
+
+    /// The estimate's standard error, as metafor defines it.
+    #[simd]
+    pub fn standard_error(&self, simd: S, estimator: Estimator) -> Result<Lanes<S>> {
+        let known = self.analysis.sample.df.simd_gt(0.0);
+        if known.all_false() {
+            return Ok(Lanes::splat(simd, f64::NAN));
+        }
+        let se = self.with_source(|source| source.standard_error(self.tau2, estimator))?;
+        Ok(se.only_if(known, f64::NAN))
     }
 }

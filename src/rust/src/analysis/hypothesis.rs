@@ -7,7 +7,7 @@ use crate::distributions::gamma::chi_square;
 use crate::distributions::m3::PowerGamma;
 use crate::distributions::moments::Moments;
 use crate::distributions::residual_form::Form;
-use crate::distributions::tails::Tails;
+use crate::distributions::tails::{Precision, Tails};
 use crate::error::{Error, Result};
 use crate::measures::Weighting;
 use crate::measures::sample::Sample;
@@ -75,25 +75,47 @@ pub struct Outcome<S: Simd> {
 /// A null value of tau2, and the distribution of Q_SW under it.
 pub struct Hypothesis<'a, S: Simd> {
     analysis: &'a Analysis<'a, S>,
-    tau2: f64,
+    tau2: Lanes<S>,
+    is_homogeneity: bool,
+    /// That of the tails.
+    precision: Precision,
     form: OnceCell<Form<'a, S>>,
     moments: OnceCell<Moments<S>>,
     cochran: OnceCell<Outcome<S>>,
 }
 
 impl<'a, S: Simd> Hypothesis<'a, S> {
+    #[inline(always)]
     pub fn new(analysis: &'a Analysis<'a, S>, tau2: f64) -> Self {
+        Self::at(analysis, analysis.sample.table.splat(tau2))
+    }
+
+    /// With a null value for each lane.
+    #[inline(always)]
+    pub fn at(analysis: &'a Analysis<'a, S>, tau2: Lanes<S>) -> Self {
         Self {
             analysis,
             tau2,
+            is_homogeneity: tau2.simd_gt(0.0).all_false(),
+            precision: analysis.precision,
             form: OnceCell::new(),
             moments: OnceCell::new(),
             cochran: OnceCell::new(),
         }
     }
 
+    #[inline(always)]
+    pub fn with_precision(self, precision: Precision) -> Self {
+        Self { precision, ..self }
+    }
+
+    /// The same hypothesis, at its analysis's own precision.
+    pub fn afresh(&self) -> Self {
+        Self::at(self.analysis, self.tau2)
+    }
+
     pub fn test(&self, test: Test) -> Result<Outcome<S>> {
-        if self.tau2 > 0.0 && !test.allows_tau2() {
+        if !self.is_homogeneity && !test.allows_tau2() {
             return Err(Error::Misuse(format!("{} tests only tau2 = 0", test.name())));
         }
         let (sample, simd) = (self.analysis.sample, self.analysis.sample.table.simd);
@@ -116,12 +138,12 @@ impl<'a, S: Simd> Hypothesis<'a, S> {
         }
     }
 
-    /// The outcome of a single analysis with its p-value, or the reason why there is none.
-    pub fn checked_test(&self, test: Test) -> Result<(Outcome<S>, f64)> {
+    /// The outcome with its p-value, or the reason why there is none.
+    pub fn checked_test(&self, test: Test) -> Result<(Outcome<S>, Lanes<S>)> {
         let outcome = self.test(test)?;
-        let p = outcome.tails.upper()[0];
+        let p = outcome.tails.upper();
         if let Reference::PowerOfChiSquare { power, .. } = outcome.reference
-            && p.is_nan()
+            && p[0].is_nan()
             && power[0].is_nan()
         {
             return Err(Error::NoThreeMomentFit);
@@ -129,13 +151,9 @@ impl<'a, S: Simd> Hypothesis<'a, S> {
         Ok((outcome, self.analysis.explain(p, test.inverts_variances())?))
     }
 
-    fn null_value(&self) -> Lanes<S> {
-        self.analysis.sample.table.splat(self.tau2)
-    }
-
     fn form(&self) -> Result<&Form<'a, S>> {
         let statistic = self.analysis.constant_weights()?;
-        Ok(self.form.get_or_init(|| statistic.form(self.null_value())))
+        Ok(self.form.get_or_init(|| statistic.form(self.tau2)))
     }
 
     /// The moments of Q_SW under the measure's own model.
@@ -144,7 +162,7 @@ impl<'a, S: Simd> Hypothesis<'a, S> {
         Ok(match &self.analysis.sample.model {
             Some(model) => self.moments.get_or_init(|| {
                 let fit = statistic.regression();
-                Moments::residual(fit.table, fit, &model.score_moments(fit, self.null_value()))
+                Moments::residual(fit.table, fit, &model.score_moments(fit, self.tau2))
             }),
             None => self.form()?.moments(),
         })
@@ -156,19 +174,19 @@ impl<'a, S: Simd> Hypothesis<'a, S> {
 
     fn refer_to_form(&self, statistic: Lanes<S>, form: &Form<S>) -> Outcome<S> {
         let reference = Reference::Exact { series: form.is_chi_square() };
-        Outcome { statistic, tails: form.tails(statistic, self.analysis.precision), reference }
+        Outcome { statistic, tails: form.tails(statistic, self.precision), reference }
     }
 
     #[simd]
     fn two_moment(&self, _: S, moments: &Moments<S>) -> Result<Outcome<S>> {
         let statistic = self.analysis.constant_weights()?.q;
-        let tails = moments.two_moment_tails(statistic, self.analysis.precision);
+        let tails = moments.two_moment_tails(statistic, self.precision);
         Ok(Outcome { statistic, tails, reference: Reference::ChiSquare { df: moments.df() } })
     }
 
     #[simd]
     fn three_moment(&self, simd: S, moments: &Moments<S>) -> Result<Outcome<S>> {
-        let (statistic, precision) = (self.analysis.constant_weights()?.q, self.analysis.precision);
+        let (statistic, precision) = (self.analysis.constant_weights()?.q, self.precision);
         let fit = PowerGamma::fit(simd, moments, precision);
         let reference = Reference::PowerOfChiSquare { df: fit.shape * 2.0, power: fit.power };
         Ok(Outcome { statistic, tails: fit.tails(statistic, precision), reference })
@@ -181,7 +199,7 @@ impl<'a, S: Simd> Hypothesis<'a, S> {
         let model =
             sample.model.as_ref().ok_or_else(|| Error::Misuse("nothing to adjust for".into()))?;
         let fit = self.analysis.constant_weights()?.regression();
-        let moments = known.adjusted(model.plug_in(self.null_value(), fit, known));
+        let moments = known.adjusted(model.plug_in(self.tau2, fit, known));
         let three = self.three_moment(simd, &moments)?;
         let unsolved = three.tails.ln_tail.is_nan();
         if unsolved.all_false() {
@@ -193,7 +211,7 @@ impl<'a, S: Simd> Hypothesis<'a, S> {
 
     /// A test by moments, on the working effects of the fit that has the null value of tau2.
     fn score(&self, weighting: Weighting, test: Test) -> Result<Outcome<S>> {
-        let (sample, tau2) = (self.analysis.sample, self.null_value());
+        let (sample, tau2) = (self.analysis.sample, self.tau2);
         let linearisation =
             sample.linearisation.as_ref().ok_or_else(|| Error::Misuse("no scores".into()))?;
         let fit = self.analysis.pool(Weighting::Precision, tau2)?;
@@ -205,8 +223,8 @@ impl<'a, S: Simd> Hypothesis<'a, S> {
         if weighting == Weighting::Precision {
             scores.weights = Some(weights.clone());
         }
-        let analysis = Analysis::new(&scores, self.analysis.precision);
-        let outcome = Hypothesis::new(&analysis, self.tau2).test(test)?;
+        let analysis = Analysis::new(&scores, self.precision);
+        let outcome = Hypothesis::at(&analysis, tau2).test(test)?;
         let (alone, never) = (sample.df.simd_lt(1.0), Mask::splat(sample.table.simd, false));
         let statistic = outcome.statistic.unless(alone, 0.0);
         Ok(Outcome { statistic, tails: outcome.tails.at_ends(alone, never), ..outcome })
@@ -217,8 +235,8 @@ impl<'a, S: Simd> Hypothesis<'a, S> {
         let Some(moderation) = &self.analysis.sample.moderation else {
             return Ok(self.generalised(simd));
         };
-        let (data, precision) = (self.analysis.inverse_variance(), self.analysis.precision);
-        let [q, df2] = moderated_q(self.null_value(), data, moderation, precision.tolerance);
+        let (data, precision) = (self.analysis.inverse_variance(), self.precision);
+        let [q, df2] = moderated_q(self.tau2, data, moderation, self.analysis.precision.tolerance);
         let failed = q.is_nan() | df2.is_nan();
         let mut tails =
             fisher((q / data.df).unless(failed, 1.0), data.df, df2.unless(failed, 1.0), precision);
@@ -229,7 +247,7 @@ impl<'a, S: Simd> Hypothesis<'a, S> {
     #[simd]
     fn generalised(&self, _: S) -> Outcome<S> {
         let data = self.analysis.inverse_variance();
-        self.refer_to_chi_square(data.profile(self.null_value() / data.unit).q)
+        self.refer_to_chi_square(data.profile(self.tau2 / data.unit).q)
     }
 
     /// A Box-type F approximation to Q_SW / E Q, which allows for the estimated variances in E Q.
@@ -247,14 +265,14 @@ impl<'a, S: Simd> Hypothesis<'a, S> {
         let df1 = varies.select(df1, sample.df);
         let df2 = (top / g).only_if(varies, f64::INFINITY);
         let ratio = (sw.q * scale).unless(sw.q.simd_eq(0.0), 0.0);
-        let tails = fisher(ratio, df1, df2, self.analysis.precision);
+        let tails = fisher(ratio, df1, df2, self.precision);
         Ok(Outcome { statistic: sw.q, tails, reference: Reference::Fisher { df1, df2 } })
     }
 
     fn refer_to_chi_square(&self, statistic: Lanes<S>) -> Outcome<S> {
         let sample = self.analysis.sample;
         let df = (sample.table.k - sample.design.size()) as f64;
-        let tails = chi_square(statistic, df, self.analysis.precision);
+        let tails = chi_square(statistic, df, self.precision);
         Outcome { statistic, tails, reference: Reference::ChiSquare { df: statistic.constant(df) } }
     }
 
@@ -268,18 +286,18 @@ impl<'a, S: Simd> Hypothesis<'a, S> {
         let (df, k) = (data.table.df(), data.table.k as f64);
         let inflation = data.noise * (2.0 * (k - 2.0) / (k * k - 1.0)) + 1.0;
         let (df1, df2) = (data.table.splat(df), (k * k - 1.0) / 3.0 / data.noise);
-        let tails = fisher(data.q / (inflation * df), df1, df2, self.analysis.precision);
+        let tails = fisher(data.q / (inflation * df), df1, df2, self.precision);
         Outcome { statistic: data.q, tails, reference: Reference::Fisher { df1, df2 } }
     }
 
     /// Under homogeneity every eigenvalue is 1, and this is Cochran's test.
     #[simd]
     fn biggerstaff_jackson(&self, _: S) -> Outcome<S> {
-        if self.tau2 == 0.0 {
+        if self.is_homogeneity {
             return Outcome { reference: Reference::Exact { series: true }, ..self.cochran() };
         }
         let data = self.analysis.conventional();
-        self.refer_to_form(data.q, &data.form(self.null_value()))
+        self.refer_to_form(data.q, &data.form(self.tau2))
     }
 
     fn breslow_day(&self) -> Result<Outcome<S>> {

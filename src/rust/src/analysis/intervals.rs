@@ -11,21 +11,23 @@ use crate::numerics::lanes::*;
 impl<S: Simd> Analysis<'_, S> {
     /// The interval that misses with probability `alpha`: from Q_SW for the estimators that use
     /// it, and the Q-profile interval (Viechtbauer, 2007) for the others.
-    pub fn interval(&self, estimator: Estimator, alpha: f64) -> Result<[f64; 2]> {
-        let (table, tail) = (self.sample.table, 0.5 * alpha);
-        if self.is_silent_on_tau2(estimator)?.test(0) {
-            return Ok([0.0, f64::INFINITY]);
-        }
-        let [lower, upper] = if estimator.inverts_variances() {
+    #[simd]
+    pub fn interval(&self, simd: S, estimator: Estimator, alpha: f64) -> Result<[Lanes<S>; 2]> {
+        let (silent, tail) = (self.is_silent_on_tau2(estimator)?, 0.5 * alpha);
+        let inverts = estimator.inverts_variances();
+        let [lower, upper] = if silent.all_true() {
+            [self.sample.df; 2]
+        } else if inverts {
             [tail, 1.0 - tail].map(|upper| {
-                let target = table.splat(chi_square_quantile(table.simd, upper, self.sample.df[0]));
-                self.inverse_variance().tau2_with_q(target, self.precision)[0]
+                let df = self.sample.df.max(1.0);
+                let target = df.map_distinct(|df| chi_square_quantile(simd, upper, df));
+                self.inverse_variance().tau2_with_q(target, self.precision)
             })
         } else {
             let curve = PValueCurve::new(self)?;
-            [curve.tau2_at(tail, 1.0 - tail), curve.tau2_at(1.0 - tail, tail)]
+            [curve.tau2_at(simd, tail, 1.0 - tail), curve.tau2_at(simd, 1.0 - tail, tail)]
         };
-        let inverts = estimator.inverts_variances();
+        let (lower, upper) = (lower.unless(silent, 0.0), upper.unless(silent, f64::INFINITY));
         Ok([self.explain(lower, inverts)?, self.explain(upper, inverts)?])
     }
 
@@ -52,15 +54,17 @@ impl<S: Simd> Analysis<'_, S> {
     }
 
     /// I^2 in percent and H^2 as metafor gives them for a common effect, from Cochran's Q.
-    pub fn relative_q(&self) -> [f64; 2] {
+    #[inline(always)]
+    pub fn relative_q(&self) -> [Lanes<S>; 2] {
         let data = self.inverse_variance();
-        let ratio = if data.df[0] > 0.0 { data.q[0] / data.df[0] } else { f64::NAN };
-        [if ratio < 1.0 { 0.0 } else { 100.0 * (1.0 - 1.0 / ratio) }, ratio]
+        let ratio = (data.q / data.df).only_if(data.df.simd_gt(0.0), f64::NAN);
+        [((1.0 - 1.0 / ratio) * 100.0).unless(ratio.simd_lt(1.0), 0.0), ratio]
     }
 
     /// I^2 in percent, and H^2. NaN if a variance is zero.
-    pub fn relative_heterogeneity(&self, tau2: f64) -> [f64; 2] {
-        let typical = self.inverse_variance().typical_variance()[0];
+    #[simd]
+    pub fn relative_heterogeneity(&self, tau2: Lanes<S>) -> [Lanes<S>; 2] {
+        let typical = self.inverse_variance().typical_variance();
         [100.0 / (1.0 + typical / tau2), 1.0 + tau2 / typical]
     }
 }

@@ -171,7 +171,9 @@ impl<S: Simd> InverseVariance<S> {
             if pending.all_false() {
                 break;
             }
-            let at = self.profile(tau2);
+            // Inlined, the sums that are not used here are not taken.
+            let at =
+                if self.design.is_mean() { self.sums_of_mean(tau2) } else { self.profile(tau2) };
             let step = (at.q - target) * at.q / (target * at.q_decline);
             tau2 += step.only_if(pending, 0.0);
             pending &= step.square().simd_gt((tau2 + self.least).square() * precision.tolerance);
@@ -223,18 +225,26 @@ impl<S: Simd> InverseVariance<S> {
         sum
     }
 
-    /// The pivot's effect is 0 and its weight the largest, which bounds the cancellation in these
-    /// one-pass sums by K. Its own terms are added in closed form, as it may dominate the rest.
     #[simd]
     fn profile_of_mean(&self, tau2: Lanes<S>) -> Profile<S> {
-        let [s1, s2, s3, y1, y2, y3, yy1, yy2, yy3] = self.table.sum(|i| {
-            let is_pivot = self.table.index(i).simd_eq(self.pivot);
-            let (w, y) =
-                ((1.0 / (self.variances[i] + tau2)).unless(is_pivot, 0.0), self.effects[i]);
-            let (ww, wy) = (w * w, w * y);
-            let wwy = w * wy;
-            [w, ww, ww * w, wy, wwy, wwy * w, wy * y, wy * wy, wwy * wy]
-        });
+        self.sums_of_mean(tau2)
+    }
+
+    /// The pivot's effect is 0 and its weight the largest, which bounds the cancellation in these
+    /// one-pass sums by K. Its own terms are added in closed form, as it may dominate the rest.
+    #[inline(always)]
+    fn sums_of_mean(&self, tau2: Lanes<S>) -> Profile<S> {
+        let [s1, s2, s3, y1, y2, y3, yy1, yy2, yy3] = self.table.sum(
+            #[inline(always)]
+            |i| {
+                let is_pivot = self.table.index(i).simd_eq(self.pivot);
+                let (w, y) =
+                    ((1.0 / (self.variances[i] + tau2)).unless(is_pivot, 0.0), self.effects[i]);
+                let (ww, wy) = (w * w, w * y);
+                let wwy = w * wy;
+                [w, ww, ww * w, wy, wwy, wwy * w, wy * y, wy * wy, wwy * wy]
+            },
+        );
         let lead = 1.0 / (self.least + tau2);
         let share = 1.0 / (s1 + lead);
         let mean = y1 * share;

@@ -16,11 +16,13 @@ pub mod p_value_curve;
 pub mod pooling;
 mod reml;
 mod robust;
+pub mod subsets;
 
 use crate::distributions::tails::Precision;
 use crate::error::{Error, Result};
 use crate::measures::sample::Sample;
 use crate::numerics::lanes::*;
+use crate::numerics::table::Layout;
 use constant_weights::ConstantWeights;
 use inverse_variance::InverseVariance;
 use std::cell::OnceCell;
@@ -77,14 +79,19 @@ impl<'a, S: Simd> Analysis<'a, S> {
         sample.design.regression(weights).transform.trace()[0].is_nan()
     }
 
-    /// `value` from a single analysis, or the reason why it is NaN.
-    pub fn explain(&self, value: f64, inverts_variances: bool) -> Result<f64> {
-        if value.is_nan() && self.is_collinear() {
-            return Err(Error::Collinear);
+    /// `value`, or the reason why it is NaN. A batch gives none: its analyses must be run singly.
+    pub fn explain(&self, value: Lanes<S>, inverts_variances: bool) -> Result<Lanes<S>> {
+        if value.as_slice().iter().all(|x| !x.is_nan()) {
+            return Ok(value);
         }
-        if value.is_nan() && inverts_variances {
-            self.inverse_variance().check()?;
+        if self.sample.table.layout == Layout::Single {
+            if self.is_collinear() {
+                return Err(Error::Collinear);
+            }
+            if inverts_variances {
+                self.inverse_variance().check()?;
+            }
         }
-        crate::error::checked(value)
+        Err(Error::Numerical)
     }
 }

@@ -4,27 +4,32 @@ use super::Analysis;
 use super::constant_weights::ConstantWeights;
 use crate::distributions::tails::{Precision, Tails};
 use crate::error::Result;
+use crate::numerics::elementary::{exp, ln};
 use crate::numerics::lanes::*;
 use crate::numerics::roots::Search;
+use crate::numerics::table::Table;
 use statrs::function::erf::erfc_inv;
 use std::f64::consts::{SQRT_2, TAU};
 
+/// The limit of the search, on either side.
+const FARTHEST: f64 = 200.0;
+/// From this close to the root, a step with the secant's slope leaves an error of about 1e-10.
+const NEAR: f64 = 1e-7;
+
 /// P(Q_SW > observed) for normal effects, which rises with tau2 from its null value to 1.
 pub struct PValueCurve<'a, S: Simd> {
+    table: Table<S>,
     statistic: &'a ConstantWeights<'a, S>,
-    /// ln(p / (1 - p)) at tau2 = 0.
-    null_odds: f64,
     /// The degrees of freedom of the two-moment approximation at SDL, which guide the search.
-    df: f64,
+    df: Lanes<S>,
 }
 
 impl<'a, S: Simd> PValueCurve<'a, S> {
+    #[inline(always)]
     pub fn new(analysis: &'a Analysis<S>) -> Result<Self> {
         let statistic = analysis.constant_weights()?;
-        let df = statistic.form(statistic.tau2_with_mean(statistic.q)).moments().df()[0];
-        let null_odds =
-            -Self::tails(statistic, statistic.q.constant(0.0), Precision::FULL).ln_odds()[0];
-        Ok(Self { statistic, null_odds, df })
+        let df = statistic.form(statistic.tau2_with_mean(statistic.q)).moments().df();
+        Ok(Self { table: analysis.sample.table, statistic, df })
     }
 
     pub fn tails(statistic: &ConstantWeights<S>, tau2: Lanes<S>, precision: Precision) -> Tails<S> {
@@ -33,27 +38,49 @@ impl<'a, S: Simd> PValueCurve<'a, S> {
 
     /// The tau2 at which the p-value is `upper`, or 0. `lower` is 1 - `upper`, given apart so that
     /// it keeps its digits. The search is over ln(E Q / Q), and has no upper cap.
-    pub fn tau2_at(&self, upper: f64, lower: f64) -> f64 {
-        let target = upper.ln() - lower.ln();
-        if self.null_odds >= target {
-            return 0.0;
-        }
-        let (q, null_mean) = (self.statistic.q, self.statistic.null_mean[0]);
-        let tau2 = |ln_ratio: f64| self.statistic.tau2_with_mean(q * ln_ratio.exp());
-        let (start, slope) = self.wilson_hilferty(upper, lower);
-        let limits = [(null_mean / q[0]).ln().max(-200.0), 200.0];
-        let search = Search { start, slope, limits, tolerance: 1e-11 };
-        tau2(search.solve(|x| {
-            -Self::tails(self.statistic, tau2(x), Precision::FULL).ln_odds()[0] - target
-        }))[0]
+    #[simd]
+    pub fn tau2_at(&self, _: S, upper: f64, lower: f64) -> Lanes<S> {
+        let (table, target) = (self.table, upper.ln() - lower.ln());
+        let null = ln(self.statistic.null_mean / self.statistic.q);
+        let least = null.only_if(null.simd_gt(-FARTHEST), -FARTHEST).min(FARTHEST);
+        let search = |[start, slope]: [Lanes<S>; 2], precision, tolerance| {
+            let search_of = |lane: usize| Search {
+                start: start[lane],
+                slope: slope[lane],
+                limits: [least[lane], FARTHEST],
+                tolerance,
+            };
+            Search::solve_each(table, &search_of, &|x| self.miss(x, target, precision))
+        };
+        // Cheap tails bring the root near, and one step on an accurate tail then mostly ends it.
+        let [near, slope] = search(self.wilson_hilferty(upper, lower), Precision::SIMULATION, NEAR);
+        let miss = self.miss(near, target, Precision::FULL);
+        let (step, at_null) = (-miss / slope, near.simd_le(least) & miss.simd_ge(0.0));
+        let root = match (step.abs().simd_lt(NEAR) | at_null).all_true() {
+            true => near + step.unless(at_null, 0.0),
+            false => search([near, slope], Precision::FULL, 1e-11)[0],
+        };
+        self.tau2(root).unless(root.simd_le(least), 0.0)
+    }
+
+    #[inline(always)]
+    fn tau2(&self, ln_ratio: Lanes<S>) -> Lanes<S> {
+        self.statistic.tau2_with_mean(self.statistic.q * exp(ln_ratio))
+    }
+
+    /// How far the log odds of the p-value are above `target`.
+    #[simd]
+    fn miss(&self, ln_ratio: Lanes<S>, target: f64, precision: Precision) -> Lanes<S> {
+        -Self::tails(self.statistic, self.tau2(ln_ratio), precision).ln_odds() - target
     }
 
     /// The root and the slope there, if the cube root of Q were normal.
-    fn wilson_hilferty(&self, upper: f64, lower: f64) -> (f64, f64) {
+    #[inline(always)]
+    fn wilson_hilferty(&self, upper: f64, lower: f64) -> [Lanes<S>; 2] {
         let z = (SQRT_2 * erfc_inv(2.0 * upper.min(lower))).copysign(lower - upper);
-        let variance = 2.0 / (9.0 * self.df);
-        let root = (1.0 - variance + z * variance.sqrt()).max(0.1);
+        let variance = 2.0 / (self.df.only_if(self.df.simd_gt(0.0), 1.0) * 9.0);
+        let root = (1.0 - variance + variance.sqrt() * z).max(0.1);
         let density = (-0.5 * z * z).exp() / TAU.sqrt();
-        (-3.0 * root.ln(), density / (upper * lower) * root / (3.0 * variance.sqrt()))
+        [ln(root) * -3.0, root * (density / (upper * lower)) / (variance.sqrt() * 3.0)]
     }
 }

@@ -8,7 +8,6 @@ use crate::measures::sample::Sample;
 use crate::numerics::dense::Dense;
 use crate::numerics::lanes::*;
 use crate::numerics::matrix::Matrix;
-use crate::numerics::table::Layout;
 use std::rc::Rc;
 
 /// One for a single analysis, and eight for a batch. None marks a failure.
@@ -17,14 +16,13 @@ pub struct Sandwiches(pub Vec<Option<Sandwich>>);
 impl Sandwiches {
     /// Each study is a cluster of its own.
     pub fn independent<S: Simd>(sample: &Sample<S>, pooled: &Pooled<S>, tau2: Lanes<S>) -> Self {
-        let lanes = if sample.table.layout == Layout::Single { 1 } else { LANES };
         let sandwich = |lane: usize| {
             let clusters = Rc::new(Clusters::new(sample.counted(lane), |study| study as f64));
             let at = Components { between: tau2[lane], within: 0.0 };
             let sound = (tau2[lane] + pooled.coefficients[0][lane]).is_finite();
             sound.then(|| Sandwich::new(block_fit(pooled, lane, &clusters, 0.0), at))?
         };
-        Self((0..lanes).map(sandwich).collect())
+        Self((0..sample.table.analyses()).map(sandwich).collect())
     }
 
     pub fn covariance<S: Simd>(&self, simd: S, size: usize) -> Matrix<S> {

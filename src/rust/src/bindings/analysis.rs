@@ -8,7 +8,7 @@ use crate::analysis::heterogeneity::Heterogeneity;
 use crate::analysis::hypothesis::{Hypothesis, Reference, Test};
 use crate::error::{Error, checked};
 use crate::measures::conventions::agreement;
-use crate::numerics::lanes::Simd;
+use crate::numerics::lanes::{ExtractToken, Simd};
 use extendr_api::prelude::*;
 
 /// Evaluates `$body` on the [`Heterogeneity`] that an estimator finds in an R list of studies.
@@ -85,7 +85,7 @@ fn rs_test(studies: List, method: &str, tau2: f64) -> List {
         let (figures, estimate, reference) = analyse!(studies, 10.0, analysis, weighting => {
             let (outcome, p) = Hypothesis::new(&analysis, tau2).checked_test(test)?;
             let estimate = Heterogeneity::new(&analysis, weighting, Some(estimator))?.tau2[0];
-            let figures = [outcome.statistic[0], p, outcome.tails.ln_upper()[0]];
+            let figures = [outcome.statistic[0], p[0], outcome.tails.ln_upper()[0]];
             Ok((figures, estimate, parameters(outcome.reference)))
         });
         test_result(figures, &[estimate], reference)
@@ -114,7 +114,9 @@ pub fn test_result(
 fn rs_estimate(studies: List, method: &str) -> List {
     guarded(|| {
         let estimator = Estimator::from_name(method)?;
-        let [tau2, se] = estimate!(studies, 20.0, estimator, found => found.with_se(estimator));
+        let [tau2, se] = estimate!(studies, 20.0, estimator, found => {
+            Ok([found.checked(estimator)?[0], found.standard_error(found.tau2.token(), estimator)?[0]])
+        });
         Ok(list!(tau2 = tau2, se = se))
     })
 }
@@ -124,7 +126,9 @@ fn rs_estimate(studies: List, method: &str) -> List {
 fn rs_interval(studies: List, method: &str, alpha: f64) -> List {
     guarded(|| {
         let estimator = Estimator::from_name(method)?;
-        let limits = estimate!(studies, 50.0, estimator, found => found.interval(estimator, alpha));
+        let limits = estimate!(studies, 50.0, estimator, found => {
+            Ok(found.interval(found.tau2.token(), estimator, alpha)?.map(|limit| limit[0]))
+        });
         Ok(list!(limits = limits.to_vec()))
     })
 }
@@ -135,7 +139,9 @@ fn rs_relative_heterogeneity(studies: List, method: &str, tau2: &[f64]) -> List 
     guarded(|| {
         let estimator = Estimator::from_name(method)?;
         let rows = estimate!(studies, 20.0, estimator, found => {
-            found.with_source(|source| each(tau2, |tau2| Ok(source.relative_heterogeneity(*tau2))))
+            found.with_source(|source| each(tau2, |tau2| {
+                Ok(source.relative_heterogeneity(source.sample.table.splat(*tau2)).map(|x| x[0]))
+            }))
         });
         Ok(columns(["I2", "H2"], &rows))
     })

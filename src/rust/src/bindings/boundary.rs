@@ -2,6 +2,7 @@
 
 use crate::error::{Error, Result};
 use crate::numerics::interrupt;
+use crate::numerics::recycling::recycling;
 use extendr_api::SEXP;
 use extendr_api::prelude::*;
 use std::ffi::{c_int, c_void};
@@ -10,7 +11,7 @@ use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::Duration;
 
 /// Jobs of fewer study-evaluations than this end in milliseconds, and need no thread.
-const QUICK_WORK: f64 = 20_000.0;
+pub const QUICK_WORK: f64 = 20_000.0;
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
 
 unsafe extern "C" {
@@ -53,7 +54,7 @@ pub fn describe(error: &Error) -> List {
 /// while R's thread watches for an interrupt.
 pub fn interruptible<T: Send>(work: f64, job: impl FnOnce() -> Result<T> + Send) -> Result<T> {
     if work < QUICK_WORK {
-        return job();
+        return recycling(job);
     }
     let mut stop = None;
     let outcome = std::thread::scope(|scope| {

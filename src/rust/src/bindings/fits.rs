@@ -1,11 +1,12 @@
 //! Routines for whole fits.
 
-use super::boundary::{describe, guarded, interruptible};
+use super::boundary::{QUICK_WORK, describe, guarded, interruptible};
 use super::studies::{analyse, read_model, read_studies, work};
-use super::values::{Record, columns, or_na};
-use crate::analysis::fit::{CONTRAST_FIELDS, FIT_FIELDS, Settings, WITHIN_FIELDS, fit_subsets};
+use super::values::{Record, or_na};
+use crate::analysis::fit::{Figure, Settings};
 use crate::analysis::hypothesis::Test;
 use crate::analysis::inference::Inference;
+use crate::analysis::subsets::{Fits, Rows, Subsets};
 use crate::distributions::fisher::{Criticals, t_critical};
 use crate::error::{Result, checked};
 use crate::with_simd;
@@ -48,7 +49,26 @@ fn rs_t_critical(alpha: f64, df: f64) -> List {
 #[extendr]
 fn rs_fit_groups(studies: List, sizes: &[f64], settings: List) -> List {
     let (sizes, starts) = runs(sizes);
-    guarded(|| fit(&studies, &sizes, |group, study| starts[group] + study, &settings))
+    guarded(|| {
+        fit(&studies, &sizes, &|group: usize, study: usize| starts[group] + study, &settings)
+    })
+}
+
+/// Fits groups whose studies are at their `starts`, counted from 0, and `stride` apart. Those are
+/// places in `rows`, counted from 1, unless it is empty.
+#[extendr]
+fn rs_fit_scattered(studies: List, groups: List, settings: List) -> List {
+    guarded(|| {
+        let groups = Record::new(&groups);
+        let (starts, rows) = (groups.integers("starts")?, groups.integers("rows")?);
+        let sizes: Vec<_> = groups.integers("sizes")?.iter().map(|k| *k as usize).collect();
+        let stride = groups.number("stride")? as usize;
+        let row_of = |group: usize, study: usize| {
+            let place = starts[group] as usize + study * stride;
+            if rows.is_empty() { place } else { rows[place] as usize - 1 }
+        };
+        fit(&studies, &sizes, &row_of, &settings)
+    })
 }
 
 /// Fits the studies without each run of `sizes` consecutive ones in turn.
@@ -58,13 +78,13 @@ fn rs_fit_leaving_out(studies: List, sizes: &[f64], settings: List) -> List {
     let k: usize = sizes.iter().sum();
     let left: Vec<usize> = sizes.iter().map(|size| k - size).collect();
     let row_of = |run: usize, study: usize| study + sizes[run] * usize::from(study >= starts[run]);
-    guarded(|| fit(&studies, &left, row_of, &settings))
+    guarded(|| fit(&studies, &left, &row_of, &settings))
 }
 
 /// Fits the first so many studies, for each of `sizes`.
 #[extendr]
 fn rs_fit_leading(studies: List, sizes: &[f64], settings: List) -> List {
-    guarded(|| fit(&studies, &runs(sizes).0, |_, study| study, &settings))
+    guarded(|| fit(&studies, &runs(sizes).0, &|_: usize, study: usize| study, &settings))
 }
 
 /// The runs' sizes, and their first rows.
@@ -74,14 +94,10 @@ fn runs(sizes: &[f64]) -> (Vec<usize>, Vec<usize>) {
     (sizes.clone(), starts.collect())
 }
 
-fn fit(
-    studies: &List,
-    sizes: &[usize],
-    row_of: impl Fn(usize, usize) -> usize + Sync,
-    settings: &List,
-) -> Result<List> {
+fn fit(studies: &List, sizes: &[usize], rows: &dyn Rows, settings: &List) -> Result<List> {
     let (record, options) = (Record::new(studies), Record::new(settings));
     let (measure, studies) = read_studies(&record)?;
+    let wanted = options.texts("wanted")?.into_iter().map(Figure::from_name);
     let settings = Settings {
         measure,
         model: read_model(&options)?,
@@ -90,46 +106,37 @@ fn fit(
         criticals: Criticals::new(options.number("alpha")?),
         contrasts: options.matrix("contrasts")?,
         joint: options.matrix("joint")?,
+        wanted: wanted.collect::<Result<_>>()?,
         full: options.number("full")? > 0.0,
     };
     let (threads, count) = (options.number("threads")? as usize, settings.contrasts.len());
     // A robust contrast has degrees of freedom of its own, which take a pass over the studies.
     let each = if settings.model.inference == Inference::Robust { studies.count() } else { 1 };
     let work = 50.0 * (work(&studies) + (count * each) as f64) * sizes.len() as f64;
-    let fits =
-        interruptible(work, || Ok(fit_subsets(&studies, sizes, &row_of, &settings, threads)))?;
-    let (mut figures, mut contrasts, mut covariance) = (Vec::new(), Vec::new(), Vec::new());
-    let (mut failed, mut errors, mut within, mut sole_sources) =
-        (Vec::new(), Vec::new(), Vec::new(), Vec::new());
-    for (set, fit) in fits.into_iter().enumerate() {
-        match fit {
-            Ok(fit) => {
-                figures.push(fit.figures);
-                contrasts.extend(fit.contrasts);
-                covariance.extend(fit.covariance);
-                within.extend(fit.within);
-                sole_sources.extend(
-                    fit.sole_sources.iter().map(|x| or_na(x.map_or(f64::NAN, |x| x as f64 + 1.0))),
-                );
-            }
-            Err(error) => {
-                figures.push([f64::NAN; _]);
-                contrasts.extend(std::iter::repeat_n([f64::NAN; _], count));
-                within.extend(settings.rho.map(|_| [f64::NAN; _]));
-                failed.push(set as f64 + 1.0);
-                errors.push(describe(&error));
-            }
-        }
-    }
-    Ok(list!(
-        fits = columns(FIT_FIELDS, &figures),
-        contrasts = columns(CONTRAST_FIELDS, &contrasts),
-        within = columns(WITHIN_FIELDS, &within),
-        covariance = covariance,
-        sole_sources = sole_sources,
-        failed = failed,
-        errors = List::from_values(errors)
-    ))
+    let threads = if work < QUICK_WORK { 1 } else { threads };
+    let subsets = Subsets { studies: &studies, sizes, rows };
+    Ok(fits_list(&interruptible(work, || Ok(subsets.fit(&settings, threads)))?, &settings))
+}
+
+fn fits_list(shares: &[Fits], settings: &Settings) -> List {
+    let column = |(j, figure): (usize, &Figure)| {
+        let mut values =
+            shares.iter().map(|fits| &fits.columns[j][..]).collect::<Vec<_>>().concat();
+        values.iter_mut().for_each(|value| *value = or_na(*value));
+        (figure.name(), Robj::from(values))
+    };
+    let errors = || shares.iter().flat_map(|fits| &fits.errors);
+    let sole_sources = shares.iter().flat_map(|fits| &fits.sole_sources);
+    let sole_sources =
+        sole_sources.map(|study| study.map_or(f64::na(), |study| study as f64 + 1.0));
+    list!(
+        figures =
+            List::from_pairs(settings.wanted.iter().enumerate().map(column).collect::<Vec<_>>()),
+        covariance = shares.iter().flat_map(|fits| fits.covariance.clone()).collect::<Vec<_>>(),
+        sole_sources = sole_sources.collect::<Vec<_>>(),
+        failed = errors().map(|(set, _)| *set as f64 + 1.0).collect::<Vec<_>>(),
+        errors = List::from_values(errors().map(|(_, error)| describe(error)).collect::<Vec<_>>())
+    )
 }
 
 extendr_module! {
@@ -138,6 +145,7 @@ extendr_module! {
     fn rs_efficiency;
     fn rs_t_critical;
     fn rs_fit_groups;
+    fn rs_fit_scattered;
     fn rs_fit_leaving_out;
     fn rs_fit_leading;
 }

@@ -7,6 +7,7 @@ mod boundary;
 mod clusters;
 mod distributions;
 mod fits;
+mod scans;
 mod simulation;
 mod studies;
 mod values;
@@ -19,5 +20,6 @@ extendr_module! {
     use clusters;
     use distributions;
     use fits;
+    use scans;
     use simulation;
 }

@@ -1,6 +1,7 @@
 //! A set of studies from R: a list with `measure`, `weighting`, the columns that they need, and the
 //! matrix `design` if there are moderators.
 
+use super::boundary::QUICK_WORK;
 use super::values::Record;
 use crate::analysis::estimators::Estimator;
 use crate::analysis::inference::{Inference, Specification};
@@ -14,7 +15,11 @@ pub fn read_studies(record: &Record) -> Result<(Measure, Studies<'_>)> {
         given.map(|field| Ok((*field, record.numbers(field.name())?))).collect::<Result<_>>()?;
     Ok((
         Measure::from_name(record.text("measure")?)?,
-        Studies { columns, design: record.matrix("design")? },
+        Studies {
+            columns,
+            design: record.matrix("design")?,
+            shared_rows: record.integers("shared_rows").ok(),
+        },
     ))
 }
 
@@ -35,7 +40,11 @@ pub fn read_model(record: &Record) -> Result<Specification> {
 pub fn work(studies: &Studies) -> f64 {
     let events = studies.columns.iter().filter(|(field, _)| *field == Field::Events1);
     (studies.count() * studies.design.len().max(1).pow(2)) as f64
-        + events.flat_map(|(_, counts)| counts.iter().map(|count| count.sqrt())).sum::<f64>()
+        + events
+            .flat_map(|(_, counts)| {
+                counts.iter().take(QUICK_WORK as usize).map(|count| count.sqrt())
+            })
+            .sum::<f64>()
 }
 
 /// Evaluates `$body` on the `Analysis` of an R list of studies, interruptibly.

@@ -25,6 +25,10 @@ impl Record {
         self.get(name, |value| value.as_real_slice())
     }
 
+    pub fn integers(&self, name: &str) -> Result<&[i32]> {
+        self.get(name, |value| value.as_integer_slice())
+    }
+
     /// The columns of a matrix; none if there is no such element.
     pub fn matrix(&self, name: &str) -> Result<Vec<&[f64]>> {
         match self.find(name).filter(|value| !value.is_null()) {

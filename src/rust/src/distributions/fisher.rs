@@ -86,13 +86,7 @@ impl Criticals {
     }
 
     pub fn at<S: Simd>(&self, df: Lanes<S>) -> Lanes<S> {
-        let mut latest = (f64::NAN, f64::NAN);
-        Lanes::from_fn(df.token(), |lane| {
-            if df[lane].to_bits() != latest.0.to_bits() {
-                latest = (df[lane], self.one(df.token(), df[lane]));
-            }
-            latest.1
-        })
+        df.map_distinct(|each| self.one(df.token(), each))
     }
 
     /// Only whole degrees of freedom come again, so only those are kept.

@@ -15,9 +15,6 @@ use crate::numerics::lanes::*;
 use crate::numerics::table::{Layout, lane_numbers};
 use std::f64::consts::PI;
 
-/// How far the hyperbola leans to the right. At 1 or less, no chi-square's share of the integrand
-/// exceeds its value at the saddlepoint.
-const LEAN: f64 = 0.8;
 /// The integrand decays doubly exponentially, and is negligible long before this.
 const FARTHEST_NODE: f64 = 12.0;
 const MAX_HALVINGS: usize = 8;
@@ -55,7 +52,8 @@ fn integrate<S: Simd>(
     let mut step = precision.first_step;
     let centre = saddle.width / saddle.theta;
     let negligible = (centre * precision.tolerance).square().unless(saddle.remote, f64::INFINITY);
-    let mut contour = Contour { form, saddle, x, negligible, extent: FARTHEST_NODE };
+    let mut contour =
+        Contour { form, saddle, x, lean: precision.lean, negligible, extent: FARTHEST_NODE };
     let mut sums = contour.sweep(x.token(), step, step);
     sums[0] += centre * 0.5;
     sums[1] += saddle.width * 0.5;
@@ -74,11 +72,12 @@ fn integrate<S: Simd>(
     ((sums[0] * signed_step).only_if(settled, f64::NAN), sums[1] * (0.5 * step / PI))
 }
 
-/// The hyperbola theta + width (LEAN (cosh u - 1) + i sinh u), for u > 0.
+/// The hyperbola theta + width (lean (cosh u - 1) + i sinh u), for u > 0.
 struct Contour<'a, S: Simd, F> {
     form: &'a F,
     saddle: &'a Saddle<S>,
     x: Lanes<S>,
+    lean: f64,
     /// The squared size of a term that no longer matters.
     negligible: Lanes<S>,
     /// The first u known to give such a term.
@@ -118,8 +117,8 @@ impl<S: Simd, F: Tilted<S>> Contour<'_, S, F> {
     #[inline(always)]
     fn terms(&self, cosh: Lanes<S>, sinh: Lanes<S>) -> (Complex<S>, Complex<S>) {
         let Saddle { theta, width, .. } = *self.saddle;
-        let z = Complex { re: (cosh - 1.0) * LEAN, im: sinh }.scale(width);
-        let velocity = Complex { re: sinh * LEAN, im: cosh }.scale(width);
+        let z = Complex { re: (cosh - 1.0) * self.lean, im: sinh }.scale(width);
+        let velocity = Complex { re: sinh * self.lean, im: cosh }.scale(width);
         let density = self.form.integrand(z, self.x) * velocity;
         (density * (z + Complex::real(theta)).recip(), density)
     }

@@ -13,13 +13,14 @@ use super::moments::Moments;
 use super::saddle::{Shape, Tilted};
 use super::tails::{Precision, Relative, Tails};
 use crate::numerics::complex::Complex;
-use crate::numerics::elementary::ln_normal;
+use crate::numerics::elementary::{ln_1p_parts, ln_normal};
 use crate::numerics::factor_product::FactorProduct;
 use crate::numerics::lanes::*;
 use crate::numerics::table::{Column, Layout, Table};
 use std::f64::consts::LN_2;
 
-/// Factors in the integrand are below 1e6, so this many cannot overflow between rescalings.
+/// Factors in the integrand are below 1e6, so this many cannot overflow between rescalings, nor can the
+/// square of half as many.
 const RESCALE_EVERY: usize = 32;
 
 pub struct QForm<S: Simd> {
@@ -28,6 +29,8 @@ pub struct QForm<S: Simd> {
     pub diagonal: Column<S>,
     pub update: Column<S>,
     pub moments: Moments<S>,
+    /// At least the largest eigenvalue, as a multiple of the mean.
+    bound: Lanes<S>,
 }
 
 impl<S: Simd> QForm<S> {
@@ -59,7 +62,7 @@ impl<S: Simd> QForm<S> {
         let squares = d2 + de * 2.0 + e * e;
         let cubes = d3 + (d2e + e * de) * 3.0 + e * e * e;
         let moments = Moments { mean, second: squares * 2.0, third: cubes * 8.0 };
-        Self { table, diagonal, update, moments }
+        Self { table, diagonal, update, moments, bound: largest * scale }
     }
 
     /// Whether all non-zero eigenvalues are equal, as with two studies or identical ones.
@@ -78,7 +81,29 @@ impl<S: Simd> QForm<S> {
             let df = (self.moments.df().min(self.table.df()) + 0.5).floor();
             return scaled_chi_square(x, self.moments.mean, df, precision);
         }
-        self.tails_by_inversion(x, precision)
+        if precision.ln_floor == f64::NEG_INFINITY {
+            return self.tails_by_inversion(x, precision);
+        }
+        let ln_bound = self.ln_upper_bound(x);
+        let far = ln_bound.simd_lt(precision.ln_floor);
+        let bounded = Tails { ln_tail: ln_bound, is_upper: far, ln_slope: ln_bound };
+        if far.all_true() {
+            return bounded;
+        }
+        // The far lanes would need the most steps, so they are given an easy point instead.
+        self.tails_by_inversion(far.select(self.moments.mean * 0.5, x), precision)
+            .replace(far, bounded)
+    }
+
+    /// Bennett's form of Chernoff's bound: at worst, all the variance is in eigenvalues at `bound`.
+    #[inline(always)]
+    fn ln_upper_bound(&self, x: Lanes<S>) -> Lanes<S> {
+        let squares = self.moments.second * 0.5;
+        let bound = self.bound.min(squares.sqrt());
+        let excess = (x / self.moments.mean - 1.0) * bound / squares;
+        let usable = excess.simd_gt(0.0) & excess.simd_lt(1e100);
+        (ln_1p_parts(excess.only_if(usable, 0.0)).1 * squares * 0.5 / bound.square())
+            .only_if(usable, 0.0)
     }
 
     #[simd]
@@ -152,6 +177,14 @@ impl<S: Simd> Tilted<S> for TiltedQForm<'_, S> {
     }
 
     #[inline(always)]
+    fn untilted(&self) -> Option<Shape<S>> {
+        let squares = self.form.moments.second * 0.5;
+        let bound = self.form.bound.min(squares.sqrt()) * self.scale;
+        Some(Shape { mean: self.scale, half_variance: squares * self.scale.square(), bound })
+            .filter(|_| squares.simd_gt(0.0).all_true())
+    }
+
+    #[inline(always)]
     fn ln_mgf(&mut self) -> Lanes<S> {
         let factor = |i: usize| (-self.theta).mul_add(self.form.diagonal[i] * self.scale, 1.0);
         (self.form.table.ln_product(factor) + ln_normal(self.secular)) * -0.5
@@ -167,7 +200,9 @@ impl<S: Simd> Tilted<S> for TiltedQForm<'_, S> {
                 let [r, b] = self.study(study);
                 product.include(r, b);
             }
-            product.rescale();
+            if k > RESCALE_EVERY / 2 {
+                product.rescale();
+            }
             start += RESCALE_EVERY;
         }
         let (inverse_root, exponent) = product.finish(1.0 / self.secular);

@@ -13,6 +13,10 @@ pub trait Tilted<S: Simd> {
     fn table(&self) -> Table<S>;
     /// Moves to `theta`, which lies left of every singularity of M.
     fn tilt(&mut self, theta: Lanes<S>) -> Shape<S>;
+    /// The shape at 0, if it is known without a pass over the studies.
+    fn untilted(&self) -> Option<Shape<S>> {
+        None
+    }
     /// ln M(theta).
     fn ln_mgf(&mut self) -> Lanes<S>;
     /// M(theta + z) / M(theta) exp(-z x / 2), for z in the upper half-plane.
@@ -48,6 +52,11 @@ const REMOTE_GAP: f64 = 1e-11;
 #[inline(always)]
 pub fn locate<S: Simd>(form: &mut impl Tilted<S>, x: Lanes<S>, is_upper: Mask<S>) -> Saddle<S> {
     let mut theta = (-2.0 / x).unless(is_upper, 0.0);
+    if let Some(shape) = form.untilted() {
+        // Far from the mean that step could overflow.
+        let moderate = x.max(shape.mean).simd_lt(1e6);
+        theta = moderate.select(improve(x.constant(0.0), shape, x, is_upper), theta);
+    }
     let mut steps = 0;
     loop {
         let shape = form.tilt(theta);

@@ -8,21 +8,46 @@ use crate::numerics::lanes::*;
 pub struct Precision {
     /// The relative error at which series, continued fractions and solvers stop.
     pub tolerance: f64,
+    /// How far the inversion's hyperbola leans to the right. At 1 or less, no chi-square's share of
+    /// the integrand exceeds its value at the saddlepoint.
+    pub lean: f64,
     /// The first step of the inversion's trapezoid rule, which is then halved at least once.
     pub first_step: f64,
     /// The relative change on halving that is accepted. The error then is about its square.
     pub agreement: f64,
+    /// An upper tail whose logarithm is below this may be given as a bound that is too.
+    pub ln_floor: f64,
     /// The share of a tail that a mixture over tau2 may leave to its last component.
     pub mixture: f64,
 }
 
 impl Precision {
     /// For users' data: a relative error below 1e-9 in either tail.
-    pub const FULL: Self =
-        Self { tolerance: 1e-14, first_step: 0.2, agreement: 1e-7, mixture: 1e-9 };
+    pub const FULL: Self = Self {
+        tolerance: 1e-14,
+        lean: 0.8,
+        first_step: 0.2,
+        agreement: 1e-7,
+        ln_floor: f64::NEG_INFINITY,
+        mixture: 1e-9,
+    };
     /// For simulated replicates: an absolute error below 1e-7.
     pub const SIMULATION: Self =
-        Self { tolerance: 1e-8, first_step: 0.42, agreement: 1e-4, mixture: 1e-4 };
+        Self { tolerance: 1e-8, first_step: 0.42, agreement: 1e-4, mixture: 1e-4, ..Self::FULL };
+
+    /// For a first look at a p-value that will be compared with levels from `least` up: a relative
+    /// error of about 1e-3 at most.
+    pub fn rough(least: f64) -> Self {
+        let ln_floor = (0.9 * least).ln();
+        Self {
+            tolerance: 1e-4,
+            lean: 0.4,
+            first_step: 0.8,
+            agreement: 2e-2,
+            ln_floor,
+            mixture: 1e-4,
+        }
+    }
 
     /// For the many tails of a mixture, which need no more accuracy than the mixture has.
     pub fn for_mixing(self) -> Self {

@@ -4,6 +4,7 @@ use crate::error::{Error, Result};
 use crate::numerics::lanes::*;
 use crate::numerics::regression::Design;
 use crate::numerics::table::{Column, Table};
+use std::array;
 
 crate::named_enum! {
     Field {
@@ -35,6 +36,8 @@ pub struct Studies<'a> {
     pub columns: Vec<(Field, &'a [f64])>,
     /// The columns of X, if there are moderators.
     pub design: Vec<&'a [f64]>,
+    /// Each study's row of X, counted from 1, if studies share rows.
+    pub shared_rows: Option<&'a [i32]>,
 }
 
 impl Studies<'_> {
@@ -53,13 +56,35 @@ impl Studies<'_> {
         k: usize,
         row_of: impl Fn(usize) -> usize,
     ) -> Data<S> {
-        let mut data = Data::new(Table::single(simd, k));
+        let table = Table::single(simd, k);
+        // Padding repeats the last study, so it is valid input.
+        let rows = |row: usize| array::from_fn(|lane| row_of((row * LANES + lane).min(k - 1)));
+        self.gather(table, &(0..table.rows()).map(rows).collect::<Vec<_>>())
+    }
+
+    /// The studies whose `rows` stand in each row and lane of a table.
+    pub fn gather<S: Simd>(&self, table: Table<S>, rows: &[[usize; LANES]]) -> Data<S> {
+        let mut data = Data::new(table);
         for (field, values) in &self.columns {
-            data.columns[*field as usize] = data.table.load(|study| values[row_of(study)]);
+            data.columns[*field as usize] = gather(table, values, rows);
         }
-        data.set_design(&self.design, row_of);
+        if !self.design.is_empty() {
+            let in_design =
+                |row: usize| self.shared_rows.map_or(row, |rows| rows[row] as usize - 1);
+            let rows: Vec<_> = rows.iter().map(|rows| rows.map(in_design)).collect();
+            data.design.columns =
+                Some(self.design.iter().map(|x| gather(table, x, &rows)).collect());
+        }
         data
     }
+}
+
+#[simd]
+fn gather<S: Simd>(table: Table<S>, values: &[f64], rows: &[[usize; LANES]]) -> Column<S> {
+    table.column(|i| match rows[i] == array::from_fn(|lane| rows[i][0] + lane) {
+        true => Lanes::from_slice(table.simd, &values[rows[i][0]..][..LANES]),
+        false => Lanes::from_fn(table.simd, |lane| values[rows[i][lane]]),
+    })
 }
 
 /// The same, laid out for vector arithmetic. A column that was not given is empty.
@@ -82,13 +107,6 @@ impl<S: Simd> ExtractToken for Data<S> {
 impl<S: Simd> Data<S> {
     pub fn new(table: Table<S>) -> Self {
         Self { table, columns: Default::default(), design: Design::mean(table) }
-    }
-
-    /// With no `columns`, the model stays that of one mean.
-    pub fn set_design(&mut self, columns: &[impl AsRef<[f64]>], row_of: impl Fn(usize) -> usize) {
-        let load = |values: &[f64]| self.table.load(|study| values[row_of(study)]);
-        self.design.columns =
-            (!columns.is_empty()).then(|| columns.iter().map(|x| load(x.as_ref())).collect());
     }
 
     /// The analysis in one lane of a batch, on its own.

@@ -2,32 +2,35 @@
 //! every cell, less its mean given the table's margins at the Mantel-Haenszel odds ratio.
 
 use super::conditional::{Conditional, JointMoments};
-use super::hypergeometric::Margins;
+use super::hypergeometric::{Cells, fitted_count, for_each, shifted};
 use super::two_by_two::Tables;
 use crate::distributions::moments::EffectMoments;
-use crate::numerics::interrupt;
+use crate::numerics::elementary::ln_normal;
 use crate::numerics::lanes::*;
 use crate::numerics::regression::Design;
+use crate::numerics::table::Column;
+use std::array;
 
 /// All moments are 0 in the lanes where the tables are not `comparable`.
 #[simd]
 pub fn halved_scores<S: Simd>(_: S, tables: &Tables<S>, comparable: Mask<S>) -> Conditional<S> {
-    let (table, [a, b, c, d]) = (tables.table, &tables.cells);
+    let table = tables.table;
     let common = mantel_haenszel(tables).only_if(comparable, f64::NAN);
-    let [scores, breslow_day, m2, m3, m4, m6, joint @ ..] = table.map_studies(|i, lane| {
-        let (count, odds_ratio) = (a[i][lane], common[lane]);
-        let mut values = [0.0; 11];
-        if !odds_ratio.is_nan() && !interrupt::requested() {
-            let sizes = [count + b[i][lane], c[i][lane] + d[i][lane]];
-            let margins = Margins { sizes, events: count + c[i][lane] };
-            let (score, moments) = conditional(&margins, count, odds_ratio);
-            values[..2].copy_from_slice(&[score, breslow_day_term(&margins, count, odds_ratio)]);
-            values[2..].copy_from_slice(&moments);
-        }
-        values
-    });
-    let [fit_variance, fit_skew, covariance, square_with_fit, squares] = joint;
-    let square_with_square = table.column(|i| squares[i] - m2[i] * fit_variance[i]);
+    let (known, mut columns) = (!common.is_nan(), array::from_fn(|_| table.zeros()));
+    let [breslow_day] = table.sum(
+        #[inline(always)]
+        |i| {
+            let (cells, odds_ratio) = (tables.row(i), common.only_if(known, 1.0));
+            let excess = cells[0] - fitted_count(cells, odds_ratio);
+            let values = conditional(odds_ratio, cells, excess);
+            for (column, value) in columns.iter_mut().zip(values) {
+                column[i] = value.only_if(known, 0.0);
+            }
+            [breslow_day_term(cells, excess).only_if(known, 0.0)]
+        },
+    );
+    let [scores, m2, m3, m4, m6, joint @ ..]: [Column<S>; 10] = columns;
+    let [fit_variance, fit_skew, covariance, square_with_fit, square_with_square] = joint;
     Conditional {
         design: Design::mean(table),
         scores,
@@ -39,7 +42,7 @@ pub fn halved_scores<S: Simd>(_: S, tables: &Tables<S>, comparable: Mask<S>) -> 
             square_with_fit,
             square_with_square,
         },
-        classical_statistic: Some(table.sum(|i| [breslow_day[i]])[0]),
+        classical_statistic: Some(breslow_day),
     }
 }
 
@@ -56,34 +59,82 @@ fn mantel_haenszel<S: Simd>(tables: &Tables<S>) -> Lanes<S> {
 }
 
 /// The observed score s; its moments of orders 2, 3, 4 and 6; and with x the treatment count less
-/// its mean, the means of x^2, x^3, s x, s^2 x and s^2 x^2.
-fn conditional(margins: &Margins, observed: f64, odds_ratio: f64) -> (f64, [f64; 9]) {
-    let mut points = Vec::with_capacity(64);
-    let (mut mass, mut mean_count, mut mean_effect) = (0.0, 0.0, 0.0);
-    // Both are taken relative to the observed table, so that large ones lose no digits.
-    let origin = margins.padded_odds_ratio(observed);
-    margins.for_each(odds_ratio, |count, weight| {
-        let (x, s) = (count - observed, (margins.padded_odds_ratio(count) / origin).ln());
-        (mass, mean_count, mean_effect) =
-            (mass + weight, mean_count + weight * x, mean_effect + weight * s);
-        points.push([weight, x, s]);
-    });
-    let (mean_count, mean_effect) = (mean_count / mass, mean_effect / mass);
-    let mut sums = [0.0; 9];
-    for [weight, x, s] in points {
-        let (x, s) = (x - mean_count, s - mean_effect);
-        let (ss, xx) = (s * s, x * x);
-        let terms = [ss, ss * s, ss * ss, ss * ss * ss, xx, xx * x, s * x, ss * x, ss * xx];
-        sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += weight * term);
+/// its mean, the fields of [`JointMoments`] in order. `excess` is the count less the fitted one.
+#[simd]
+fn conditional<S: Simd>(odds_ratio: Lanes<S>, cells: Cells<S>, excess: Lanes<S>) -> [Lanes<S>; 10] {
+    // Sums are taken about the table nearest the fitted one, so centring them cancels little.
+    let start = shifted(cells, (0.5 - excess).floor());
+    let padded @ [a, b, c, d] = [start[0] + 0.5, start[1] + 0.5, start[2] + 0.5, start[3] + 0.5];
+    let origin = b * c / (a * d);
+    let (mut mass, mut sums) = (origin.constant(1.0), [origin.constant(0.0); 13]);
+    for_each(
+        start,
+        odds_ratio,
+        #[inline(always)]
+        |x, weight| {
+            let s = log_ratio(padded, origin, x);
+            let (ss, xx) = (s * s, x * x);
+            let (of_s, of_ss, of_x) = (weight * s, weight * ss, weight * x);
+            let of_cube = of_ss * s;
+            let pairs = [
+                (weight, s),
+                (of_s, s),
+                (of_s, ss),
+                (of_ss, ss),
+                (of_cube, ss),
+                (of_cube, ss * s),
+                (weight, x),
+                (of_x, x),
+                (of_x, xx),
+                (of_s, x),
+                (of_s, xx),
+                (of_ss, x),
+                (of_ss, xx),
+            ];
+            for (sum, (left, right)) in sums.iter_mut().zip(pairs) {
+                *sum = left.mul_add(right, *sum);
+            }
+            mass += weight;
+        },
+    );
+    let share = 1.0 / mass;
+    sums.iter_mut().for_each(|sum| *sum *= share);
+    let [s, s2, s3, s4, s5, s6, x, x2, x3, sx, sxx, ssx, ssxx] = sums;
+    let [_, m2, m3, m4, _, m6] = central([s, s2, s3, s4, s5, s6]);
+    let [_, variance, skew] = central([x, x2, x3]);
+    // The means of (s - E s)^2 times x and times x^2, before x is centred.
+    let [by_count, by_square] = [ssx - s * (sx * 2.0 - s * x), ssxx - s * (sxx * 2.0 - s * x2)];
+    let with_fit = by_count - m2 * x;
+    let with_square = by_square - m2 * x2 - x * with_fit * 2.0;
+    let observed = log_ratio(padded, origin, cells[0] - start[0]);
+    [observed - s, m2, m3, m4, m6, variance, skew, sx - s * x, with_fit, with_square]
+}
+
+/// The log of `origin` times the odds ratio of the table with `more` events in the treatment arm.
+#[inline(always)]
+fn log_ratio<S: Simd>(cells: Cells<S>, origin: Lanes<S>, more: Lanes<S>) -> Lanes<S> {
+    let [a, b, c, d] = shifted(cells, more);
+    ln_normal(a * d * origin / (b * c)).unless(more.simd_eq(0.0), 0.0)
+}
+
+/// The central moments of orders 1 to N, from the raw ones.
+#[inline(always)]
+fn central<S: Simd, const N: usize>(mut moments: [Lanes<S>; N]) -> [Lanes<S>; N] {
+    // Each pass turns one more factor x into x - mean.
+    let mean = moments[0];
+    for pass in 0..N {
+        for order in (pass..N).rev() {
+            let below = if order > 0 { moments[order - 1] } else { mean.constant(1.0) };
+            moments[order] -= mean * below;
+        }
     }
-    (-mean_effect, sums.map(|sum| sum / mass))
+    moments
 }
 
 /// A table's share of the Breslow-Day statistic; 0 if its margins leave it no freedom.
-fn breslow_day_term(margins: &Margins, observed: f64, odds_ratio: f64) -> f64 {
-    let ([least, most], fitted) = (margins.range(), margins.fitted_count(odds_ratio));
-    if least == most {
-        return 0.0;
-    }
-    (observed - fitted).powi(2) * margins.cells(fitted).iter().map(|cell| 1.0 / cell).sum::<f64>()
+#[inline(always)]
+fn breslow_day_term<S: Simd>(cells: Cells<S>, excess: Lanes<S>) -> Lanes<S> {
+    let free = (cells[0].min(cells[3]) + cells[1].min(cells[2])).simd_gt(0.0);
+    let [a, b, c, d] = shifted(cells, -excess);
+    (excess.square() * (1.0 / a + 1.0 / b + 1.0 / c + 1.0 / d)).only_if(free, 0.0)
 }

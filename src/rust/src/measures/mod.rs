@@ -2,6 +2,7 @@
 //! nothing downstream knows which measure it is working on.
 
 mod binomial;
+pub mod binomial_draws;
 mod conditional;
 pub mod conventions;
 pub mod data;

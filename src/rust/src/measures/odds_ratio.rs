@@ -13,9 +13,10 @@ use super::halved_scores::halved_scores;
 use super::likelihood::QuasiLikelihood;
 use super::sample::Sample;
 use super::two_by_two::{BinomialArms, Tables, corrected_cells};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::numerics::elementary::ln_normal;
 use crate::numerics::lanes::*;
+use crate::numerics::table::Layout;
 
 #[simd]
 pub fn sample<S: Simd>(data: &Data<S>, weighting: Weighting) -> Result<Sample<S>> {
@@ -34,9 +35,15 @@ pub fn sample<S: Simd>(data: &Data<S>, weighting: Weighting) -> Result<Sample<S>
     let likelihood = FittedTables(tables.restricted_to(table.simd, &informative));
     let mut sample =
         sample.restricted_to(informative).with_linearisation(QuasiLikelihood(likelihood));
-    if weighting == Weighting::Size && sample.design.is_mean() && tables.are_whole(table.simd) {
-        sample.model = Some(Box::new(halved_scores(table.simd, &tables, sample.df.simd_gt(0.0))));
+    if weighting != Weighting::Size || !sample.design.is_mean() {
+        return Ok(sample);
     }
+    if !tables.are_whole(table.simd) {
+        // The other analyses of a batch might be of whole counts, which get another method.
+        let alone = table.layout == Layout::Single;
+        return alone.then_some(sample).ok_or(Error::Misuse("fractional counts in a batch".into()));
+    }
+    sample.model = Some(Box::new(halved_scores(table.simd, &tables, sample.df.simd_gt(0.0))));
     Ok(sample)
 }
 

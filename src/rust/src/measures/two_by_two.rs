@@ -1,5 +1,6 @@
 //! What the measures of a 2 x 2 table share.
 
+use super::binomial_draws::BinomialDraws;
 use super::conventions::Report;
 use super::data::{
     Data,
@@ -81,6 +82,8 @@ pub struct BinomialArms {
     population: Population,
     /// From the control's risk and the study's effect. It is cut to lie between 0 and 1.
     treated_risk: fn(f64, f64) -> f64,
+    /// The arms' laws at the mean effect.
+    laws: [Option<BinomialDraws>; 2],
 }
 
 impl BinomialArms {
@@ -88,7 +91,10 @@ impl BinomialArms {
         population: &Population,
         treated_risk: fn(f64, f64) -> f64,
     ) -> Result<Box<dyn Generator>> {
-        Ok(Box::new(Self { population: *population, treated_risk }))
+        let Population { sizes, control_risk, effect, .. } = *population;
+        let risks = [treated_risk(control_risk, effect).clamp(0.0, 1.0), control_risk];
+        let laws = [0, 1].map(|arm| BinomialDraws::new(sizes[arm], risks[arm]));
+        Ok(Box::new(Self { population: *population, treated_risk, laws }))
     }
 }
 
@@ -97,11 +103,20 @@ impl Generator for BinomialArms {
         &[Events1, Events2]
     }
 
+    #[inline(always)]
     fn draw(&self, stream: &mut Stream) -> [f64; MOST_FIELDS] {
         let Population { sizes, control_risk, effect, tau2, .. } = self.population;
-        let risk = (self.treated_risk)(control_risk, normal(stream, effect, tau2.sqrt()));
-        let treated = binomial(stream, sizes[0], risk.clamp(0.0, 1.0));
-        [treated, binomial(stream, sizes[1], control_risk), 0.0, 0.0]
+        let own = normal(stream, effect, tau2.sqrt());
+        let at_mean = |arm: usize, stream: &mut Stream| {
+            self.laws[arm].as_ref().map_or(f64::NAN, |law| law.draw(stream))
+        };
+        let treated = match tau2 > 0.0 {
+            true => {
+                binomial(stream, sizes[0], (self.treated_risk)(control_risk, own).clamp(0.0, 1.0))
+            }
+            false => at_mean(0, stream),
+        };
+        [treated, at_mean(1, stream), 0.0, 0.0]
     }
 
     fn draw_at(&self, _: &mut Stream, effect: f64, scores: [f64; 2]) -> [f64; MOST_FIELDS] {

@@ -28,6 +28,8 @@ pub trait LanesExt<S: Simd>: Sized {
     /// `other` where `mask` holds, and `self` elsewhere.
     fn unless(self, mask: Mask<S>, other: f64) -> Self;
     fn square(self) -> Self;
+    /// A costly function of each lane, not called again for a lane that equals the one before.
+    fn map_distinct(self, f: impl FnMut(f64) -> f64) -> Self;
     /// The polynomial with these coefficients, the constant term first.
     fn polynomial<const N: usize>(self, coefficients: [f64; N]) -> Self;
 }
@@ -51,6 +53,16 @@ impl<S: Simd> LanesExt<S> for Lanes<S> {
     #[inline(always)]
     fn square(self) -> Self {
         self * self
+    }
+
+    fn map_distinct(self, mut f: impl FnMut(f64) -> f64) -> Self {
+        let mut latest = (self[0], f(self[0]));
+        Self::from_fn(self.token(), |lane| {
+            if self[lane].to_bits() != latest.0.to_bits() {
+                latest = (self[lane], f(self[lane]));
+            }
+            latest.1
+        })
     }
 
     /// Horner's rule on the even and the odd terms apart, which halves the dependency chain.

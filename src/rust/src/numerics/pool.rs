@@ -14,7 +14,7 @@ pub fn map_indices<T: Send>(
     threads: usize,
     work: impl Fn(usize) -> T + Sync,
 ) -> Vec<T> {
-    let worthwhile = threads > 1 && count >= 64;
+    let worthwhile = threads > 1 && count > 1;
     let shared = || (0..count).into_par_iter().map(&work).collect();
     let parallel = if worthwhile { with_threads(threads, shared) } else { None };
     parallel.unwrap_or_else(|| (0..count).map(&work).collect())

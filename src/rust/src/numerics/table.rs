@@ -6,7 +6,6 @@
 
 use super::elementary::{ln_normal, split_exponent};
 use super::lanes::*;
-use std::array;
 use std::f64::consts::LN_2;
 
 /// A value for each study, in the rows of a [`Table`].
@@ -68,6 +67,20 @@ impl<S: Simd> Table<S> {
         }
     }
 
+    /// How many analyses the lanes hold.
+    pub fn analyses(self) -> usize {
+        if self.layout == Layout::Single { 1 } else { LANES }
+    }
+
+    /// A value for each analysis, from the number of its first lane.
+    #[inline(always)]
+    pub fn each(self, mut value_of: impl FnMut(usize) -> f64) -> Lanes<S> {
+        match self.layout {
+            Layout::Single => self.splat(value_of(0)),
+            Layout::Batch => Lanes::from_fn(self.simd, value_of),
+        }
+    }
+
     /// The number of the study in each lane of a row; K or more marks padding.
     #[inline(always)]
     pub fn index(self, row: usize) -> Lanes<S> {
@@ -119,19 +132,20 @@ impl<S: Simd> Table<S> {
         value
     }
 
-    /// A column to fill. Unlike pushing, filling makes no call in the loop, across which every
-    /// vector register would be spilled.
     #[inline(always)]
     pub fn zeros(self) -> Column<S> {
-        vec![self.splat(0.0); self.rows()]
+        self.column(|_| self.splat(0.0))
     }
 
+    /// Pushing would make a call in the loop, across which every vector register is spilled.
     #[inline(always)]
     pub fn column(self, mut value_of: impl FnMut(usize) -> Lanes<S>) -> Column<S> {
-        let mut column = self.zeros();
-        for (row, value) in column.iter_mut().enumerate() {
-            *value = value_of(row);
+        let mut column = Vec::with_capacity(self.rows());
+        for (row, value) in column.spare_capacity_mut()[..self.rows()].iter_mut().enumerate() {
+            value.write(value_of(row));
         }
+        // SAFETY: so many values were just written.
+        unsafe { column.set_len(self.rows()) };
         column
     }
 
@@ -229,24 +243,6 @@ impl<S: Simd> Table<S> {
             exponent += carry;
         }
         self.total(exponent).mul_add(LN_2, self.total(ln_normal(mantissa)))
-    }
-
-    /// N columns from a function of single studies, for work that does not vectorise.
-    pub fn map_studies<const N: usize>(
-        self,
-        mut values_at: impl FnMut(usize, usize) -> [f64; N],
-    ) -> [Column<S>; N] {
-        let mut columns = array::from_fn(|_| self.zeros());
-        for row in 0..self.rows() {
-            for lane in 0..LANES {
-                let padding = self.layout == Layout::Single && row * LANES + lane >= self.k;
-                let values = if padding { [0.0; N] } else { values_at(row, lane) };
-                for (column, value) in columns.iter_mut().zip(values) {
-                    column[row][lane] = value;
-                }
-            }
-        }
-        columns
     }
 }
 

@@ -84,7 +84,10 @@ impl Cell {
     pub fn empty_batch<S: Simd>(&self, simd: S) -> Data<S> {
         let table = Table::batch(simd, self.studies.len());
         let mut data = Data::new(table);
-        data.set_design(&self.model.design, |study| study);
+        if !self.model.design.is_empty() {
+            let columns = self.model.design.iter().map(|column| table.load(|study| column[study]));
+            data.design.columns = Some(columns.collect());
+        }
         for (arm, field) in self.generators[0].size_fields().iter().enumerate() {
             data.columns[*field as usize] = table.load(|study| self.studies[study].sizes[arm]);
         }

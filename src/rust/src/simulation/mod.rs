@@ -5,4 +5,5 @@ pub mod clusters;
 pub mod fingerprint;
 pub mod plan;
 pub mod runner;
+pub mod screening;
 pub mod tally;

@@ -1,6 +1,7 @@
 //! What a simulation computes from each replicate.
 
 use super::cell::Cell;
+use super::screening::Screen;
 use crate::analysis::Analysis;
 use crate::analysis::estimators::Estimator;
 use crate::analysis::heterogeneity::Heterogeneity;
@@ -73,12 +74,14 @@ impl Plan {
         if self.criticals.is_some() && self.effects { 3 } else { 0 }
     }
 
-    /// Analyses a batch with the code that analyses users' data.
+    /// Analyses a batch with the code that analyses users' data. With a `screen`, the p-values are
+    /// good only for counting rejections.
     #[simd]
     pub fn evaluate<S: Simd>(
         &self,
         batch: &Data<S>,
         cell: &Cell,
+        screen: Option<&Screen>,
         results: &mut Results<S>,
     ) -> Result<()> {
         if let Some(dependence) = &cell.model.dependence {
@@ -87,17 +90,7 @@ impl Plan {
         }
         let sample = cell.measure.sample(batch, self.model.weighting)?;
         let analysis = Analysis::new(&sample, Precision::SIMULATION);
-        let (zero, truth) =
-            (Hypothesis::new(&analysis, 0.0), Hypothesis::new(&analysis, cell.tau2()));
-        results.p_values.clear();
-        for &(test, against_truth) in &self.tests {
-            let twin = self.tests.iter().position(|other| *other == (test, false));
-            let known = twin.filter(|_| cell.tau2() == 0.0).and_then(|at| results.p_values.get(at));
-            results.p_values.push(match known {
-                Some(p) => *p,
-                None => (if against_truth { &truth } else { &zero }).test(test)?.tails.upper(),
-            });
-        }
+        self.test(&analysis, cell.tau2(), screen, &mut results.p_values)?;
         let estimate = |estimator| Heterogeneity::new(&analysis, self.model.weighting, estimator);
         let own = self.criticals.as_ref().map(|_| estimate(self.model.estimator)).transpose()?;
         results.estimates.clear();
@@ -113,6 +106,31 @@ impl Plan {
             }
             _ => Ok(()),
         }
+    }
+
+    #[inline(always)]
+    fn test<'a, S: Simd>(
+        &self,
+        analysis: &'a Analysis<'a, S>,
+        tau2: f64,
+        screen: Option<&Screen>,
+        p_values: &mut Column<S>,
+    ) -> Result<()> {
+        let precision = screen.map_or(analysis.precision, |screen| screen.rough);
+        let zero = Hypothesis::new(analysis, 0.0).with_precision(precision);
+        let truth = Hypothesis::new(analysis, tau2).with_precision(precision);
+        p_values.clear();
+        for &(test, against_truth) in &self.tests {
+            let twin = || self.tests.iter().position(|other| *other == (test, false));
+            let known = (tau2 == 0.0).then(twin).flatten().and_then(|at| p_values.get(at));
+            let hypothesis = if against_truth { &truth } else { &zero };
+            p_values.push(match (known, screen) {
+                (Some(p), _) => *p,
+                (None, Some(screen)) => screen.p_value(hypothesis, test)?,
+                (None, None) => hypothesis.test(test)?.tails.upper(),
+            });
+        }
+        Ok(())
     }
 
     /// An interval covers the truth exactly when the test that it inverts accepts the truth, so no

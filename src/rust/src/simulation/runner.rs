@@ -5,12 +5,14 @@
 
 use super::cell::Cell;
 use super::plan::{Plan, Results};
+use super::screening::Screen;
 use super::tally::{Counter, Tally};
 use crate::error::{Error, Result};
 use crate::measures::data::Data;
 use crate::numerics::interrupt;
 use crate::numerics::lanes::*;
 use crate::numerics::pool::with_threads;
+use crate::numerics::recycling::recycling;
 use crate::with_simd;
 use std::sync::Mutex;
 use std::time::Instant;
@@ -47,10 +49,13 @@ pub fn advance(
         }
         finished
     };
-    let shared =
-        if threads > 1 { with_threads(threads, || rayon::broadcast(|_| work())) } else { None };
+    let shared = if threads > 1 {
+        with_threads(threads, || rayon::broadcast(|_| recycling(work)))
+    } else {
+        None
+    };
     let mut finished: Vec<_> =
-        shared.unwrap_or_else(|| vec![work()]).into_iter().flatten().collect();
+        shared.unwrap_or_else(|| vec![recycling(work)]).into_iter().flatten().collect();
     finished.sort_unstable_by_key(|(index, block, _)| (*index, *block));
     for (index, _, tally) in finished {
         tallies[index].iter_mut().zip(tally?).for_each(|(total, sum)| *total += sum);
@@ -60,7 +65,7 @@ pub fn advance(
 
 pub fn tally_block<S: Simd>(simd: S, plan: &Plan, cell: &Cell, block: u64) -> Result<Tally> {
     let mut counter = Counter::new(simd, plan);
-    replay_block(simd, plan, cell, block, |_, results, wanted| {
+    replay_block(simd, plan, cell, block, Screen::new(&plan.levels), |_, results, wanted| {
         counter.add(simd, plan, cell, results, wanted)
     })?;
     Ok(counter.finish(simd))
@@ -73,6 +78,7 @@ fn replay_block<S: Simd>(
     plan: &Plan,
     cell: &Cell,
     block: u64,
+    screen: Option<Screen>,
     mut visit: impl FnMut(&Data<S>, &Results<S>, u64),
 ) -> Result<()> {
     let (mut stream, mut batch, mut results) =
@@ -83,7 +89,7 @@ fn replay_block<S: Simd>(
             return Err(Error::Interrupted);
         }
         cell.draw(&mut batch, &mut stream);
-        plan.evaluate(&batch, cell, &mut results)?;
+        plan.evaluate(&batch, cell, screen.as_ref(), &mut results)?;
         visit(&batch, &results, (end - first).min(LANES as u64));
     }
     Ok(())
@@ -101,7 +107,7 @@ pub fn replicates<S: Simd>(simd: S, plan: &Plan, cell: &Cell) -> Result<Replicat
     let studies = vec![Vec::new(); cell.fields().len()];
     let mut kept = Replicates { studies, p_values: Vec::new(), estimates: Vec::new() };
     for block in 0..plan.replicates.div_ceil(cell.block_size()) {
-        replay_block(simd, plan, cell, block, |batch, results, wanted| {
+        replay_block(simd, plan, cell, block, None, |batch, results, wanted| {
             for lane in 0..wanted as usize {
                 for (column, field) in kept.studies.iter_mut().zip(cell.fields()) {
                     column.extend(batch.columns[*field as usize].iter().map(|study| study[lane]));

@@ -68,7 +68,7 @@ pub fn reference(text: &str) -> Vec<Vec<Vec<f64>>> {
 }
 
 pub fn sample_of<S: Simd>(simd: S, measure: Measure, columns: &[(Field, &[f64])]) -> Sample<S> {
-    let studies = Studies { columns: columns.to_vec(), design: vec![] };
+    let studies = Studies { columns: columns.to_vec(), design: vec![], shared_rows: None };
     measure.sample(&studies.load(simd), Weighting::Size).unwrap()
 }
 
@@ -77,5 +77,5 @@ pub fn tau2_of<'a, S: Simd>(
     estimator: Estimator,
 ) -> Result<f64, Error> {
     let heterogeneity = Heterogeneity::new(analysis, Weighting::Size, Some(estimator))?;
-    Ok(heterogeneity.with_se(estimator)?[0])
+    Ok(heterogeneity.checked(estimator)?[0])
 }

@@ -102,7 +102,7 @@ impl<S: Simd> Clustered<S> {
             Weighting::Size => analysis.pool_with(Weights::Constant(&self.size_weights()?), total),
             _ => analysis.pool_with(Weights::Of(&|v| self.precision_weights(v, at)), total),
         };
-        analysis.explain(pooled.coefficients[0][0], false)?;
+        analysis.explain(pooled.coefficients[0], false)?;
         Ok(pooled)
     }
 
@@ -149,9 +149,10 @@ impl<S: Simd> Clustered<S> {
     }
 
     /// I^2 in percent and H^2, for both variances together.
-    pub fn relative_heterogeneity(&self, pooled: &Pooled<S>, at: Components) -> [f64; 2] {
+    pub fn relative_heterogeneity(&self, pooled: &Pooled<S>, at: Components) -> [Lanes<S>; 2] {
         let working = self.sample.linearised(pooled.working.clone());
-        Analysis::new(&working, self.precision).relative_heterogeneity(at.total())
+        Analysis::new(&working, self.precision)
+            .relative_heterogeneity(working.table.splat(at.total()))
     }
 }
 

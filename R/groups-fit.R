@@ -1,0 +1,137 @@
+# The fits of groups that are analysed alike. Sound data are never copied, since they may be large.
+
+most_grouped_studies <- 2e8
+# Rust is given about this many studies at a time, between which the progress is shown.
+slice_studies <- 1e6
+
+group_count <- function(input, groups) {
+  if (is_whole_grid(input)) input$grid$count else max(groups)
+}
+
+#' @param groups Integer vector, with every value from 1 to its largest.
+#' @return List: the table of `fits`, and that of the `omitted` studies.
+#' @noRd
+fit_groups <- function(input, groups, options) {
+  found <- screen_groups(select_columns(input, options$weighting), groups)
+  table <- function(result, studies) {
+    fits <- fits_table(found$k, found$problem, result, studies, figures = options$figures)
+    list(fits = fits, omitted = found$omitted)
+  }
+  if (!anyNA(found$problem)) {
+    return(table(NULL, no_terms(input)))
+  }
+  sound <- without_problems(found)
+  studies <- finish_studies(warn_repeated(sound$studies, sound$groups), sound$groups)
+  studies <- if (is.null(studies$grid)) with_design(studies) else with_shared_design(studies)
+  warn_missing_moments(studies, default_test(studies))
+  found$problem <- add_problem(
+    found$problem,
+    which(found$k <= NCOL(studies$design)),
+    "There must be more studies than coefficients."
+  )
+  model <- complete_model(options$model, studies)
+  settings <- fit_settings(studies, model, options$threads, wanted = options$figures)
+  places <- locate_groups(sound$groups, sound$k, is_whole_grid(studies))
+  chosen <- which(is.na(found$problem))
+  table(fit_in_slices(studies, places, chosen, settings, options$progress), studies)
+}
+
+# A group keeps its first problem.
+add_problem <- function(problem, groups, text) {
+  if (length(groups) > 0) replace(problem, groups[is.na(problem[groups])], text) else problem
+}
+
+# Stands in for studies whose coefficients are not known, so that their table has the same columns.
+no_terms <- function(input) {
+  if (has_group_moderators(input)) list(moderators = list(x = matrix(0, dimnames = list(NULL, NA))))
+}
+
+#' Leaves out incomplete studies, and finds the groups that cannot be analysed
+#' @return List: the `studies` left and their `groups`; each group's `k` and `problem`; `omitted`.
+#' @noRd
+screen_groups <- function(studies, groups) {
+  problem <- mixture_problems(studies$notes, groups, group_count(studies, groups))
+  left_out <- omissions(studies, groups)
+  own <- groups[left_out$at]
+  warn_omitted(studies, lapply(left_out, `[`, is.na(problem[own])))
+  omitted <- omitted_table(studies, lapply(left_out, `[`, order(own)))
+  if (length(own) > 0) {
+    studies <- take_rows(studies, complement(left_out$at, length(groups)))
+    groups <- groups[complement(left_out$at, length(groups))]
+  }
+  k <- if (is_whole_grid(studies)) {
+    rep(length(studies$grid$rows), length(problem))
+  } else {
+    tabulate(groups, length(problem))
+  }
+  problem <- data_problems(studies, groups, problem)
+  problem <- add_problem(
+    problem,
+    overcounted_groups(studies, groups),
+    "RevMan shows no total, and some studies stand in several subgroups. Add `subgroup` to `by`."
+  )
+  problem <- add_problem(problem, which(k < 2), "At least 2 complete studies are needed.")
+  if (max(k) > most_studies) {
+    fail("A group has more than the limit of 5,000,000 studies.")
+  }
+  list(studies = studies, groups = groups, k = k, problem = problem, omitted = omitted)
+}
+
+without_problems <- function(found) {
+  sound <- is.na(found$problem)
+  if (all(sound) || all(found$k[!sound] == 0)) {
+    return(found)
+  }
+  kept <- sound[found$groups]
+  list(studies = take_rows(found$studies, kept), groups = found$groups[kept], k = found$k * sound)
+}
+
+mixture_problems <- function(notes, groups, count = max(groups)) {
+  problem <- rep(NA_character_, count)
+  for (column in intersect(c("measure", "outcome"), names(notes))) {
+    problem[mixed_groups(notes[[column]], groups)] <-
+      paste0("The group holds several ", column, "s. Add `", column, "` to `by`.")
+  }
+  problem
+}
+
+# Adds each group's first broken rule, and the first study that breaks it.
+data_problems <- function(studies, groups, problem) {
+  for (fault in study_faults(studies)) {
+    first <- fault$which[!duplicated(groups[fault$which]) & is.na(problem[groups[fault$which]])]
+    problem[groups[first]] <- vapply(first, function(i) describe_fault(fault, studies, i), "")
+  }
+  problem
+}
+
+#' What Rust gives for the `chosen` groups
+#' @param places List from `locate_groups()`.
+#' @noRd
+fit_in_slices <- function(studies, places, chosen, settings, progress) {
+  input <- for_rust(studies)
+  fit <- function(at) {
+    own <- replace(places, c("sizes", "starts"), list(places$sizes[at], places$starts[at]))
+    from_rust(rs_fit_scattered(input, own, settings))
+  }
+  slices <- ceiling(length(studies$rows) / slice_studies)
+  if (slices == 1 || length(chosen) < 2) {
+    return(fit(chosen))
+  }
+  ends <- unique(round(seq(0, length(chosen), length.out = slices + 1)))
+  format <- "Fitting {cli::pb_bar} {cli::pb_percent} | {cli::pb_eta} left"
+  bar <- if (progress) cli::cli_progress_bar(total = length(chosen), format = format)
+  widths <- ifelse(settings$wanted %in% contrast_figures, ncol(settings$contrasts), 1)
+  figures <- lapply(stats::setNames(widths * length(chosen), settings$wanted), numeric)
+  failed <- errors <- NULL
+  for (slice in seq_along(ends[-1])) {
+    span <- ends[slice + 0:1]
+    result <- fit(chosen[(span[1] + 1):span[2]])
+    for (j in seq_along(figures)) {
+      figures[[j]][(span[1] * widths[j] + 1):(span[2] * widths[j])] <- result$figures[[j]]
+    }
+    failed <- c(failed, span[1] + result$failed)
+    errors <- c(errors, result$errors)
+    if (progress) cli::cli_progress_update(set = span[2], id = bar)
+  }
+  list(figures = figures, failed = failed, errors = errors)
+}
