@@ -2,8 +2,12 @@
 BUILD := $(CURDIR)/.build
 VERSION := $(shell sed -n 's/^Version: //p' DESCRIPTION)
 TARBALL := qsw_$(VERSION).tar.gz
+# An older Rust may stand first on the PATH. Where there is no recent one yet, apt puts it in /usr/bin.
+RUST := $(shell sh dev/rust-folder.sh || echo /usr/bin)
+ifneq ($(shell sh -c 'command -v cargo'),$(RUST)/cargo)
+export PATH := $(RUST):$(PATH)
+endif
 CARGO := cd src/rust && CARGO_TARGET_DIR="$(BUILD)/target" cargo
-export PATH := $(PATH):$(HOME)/.cargo/bin
 export QSW_TARGET_DIR := $(BUILD)/target
 export FILE ONLY
 
@@ -28,7 +32,7 @@ install:
 	@Rscript dev/user-library.R
 	R CMD INSTALL .
 
-test: lint rust-test check install-check
+test: lint rust-test check
 
 # An incremental build, then the R tests whose names match ONLY: by default, all but the slow ones.
 quick: export QSW_TARGET_DIR := $(BUILD)/quick-target
@@ -45,6 +49,7 @@ dev-tools:
 dev-install: dev-tools
 	mkdir -p "$(BUILD)/library"
 	R CMD INSTALL --library="$(BUILD)/library" .
+	$(DEV) Rscript dev/smoke-test.R "$(BUILD)/library"
 
 lint: dev-install
 	$(CARGO) fmt --check
@@ -61,17 +66,26 @@ dist: dev-tools
 $(BUILD)/$(TARBALL): dev-tools
 	QSW_REPS=$(CHECK_REPS) sh dev/dist.sh "$(BUILD)" "$(BUILD)"
 
-check: $(BUILD)/$(TARBALL)
-	QSW_REPS=$(CHECK_REPS) sh dev/check.sh "$<"
+# R CMD check takes the package that was installed from the tarball, which saves a build.
+check: install-check
+	QSW_REPS=$(CHECK_REPS) sh dev/check.sh "$(BUILD)/$(TARBALL)" "$(BUILD)/installed"
 
 install-check: $(BUILD)/$(TARBALL)
-	sh dev/install-check.sh "$<"
+	sh dev/install-check.sh "$<" "$(BUILD)/installed"
 
 document: dev-install
 	$(DEV) Rscript dev/document.R
 
-bench: dev-install
-	for script in analysis models clusters simulation reading variances; do $(DEV) Rscript bench/$$script.R || exit 1; done
+# qsw 0.1.0, against which the benchmarks time this build.
+$(BUILD)/first/qsw:
+	mkdir -p "$(BUILD)/first" "$(BUILD)/first-source"
+	git archive 3ed4879 | tar -x -C "$(BUILD)/first-source"
+	env -u QSW_TARGET_DIR R CMD INSTALL --library="$(BUILD)/first" "$(BUILD)/first-source"
+
+bench: dev-install $(BUILD)/first/qsw
+	for script in $(filter-out bench/common.R,$(wildcard bench/*.R)); do \
+		$(DEV) Rscript $$script || exit 1; \
+	done
 
 clean:
 	rm -rf "$(BUILD)" $(TARBALL) src/*.o src/*.so src/Makevars src/rust/target

@@ -17,8 +17,13 @@ time_in_turns <- function(functions, calls = 1, rounds = 7) {
     }
     as.numeric(Sys.time() - start, units = "secs") / calls[i]
   }
-  times <- replicate(rounds, vapply(seq_along(functions), once, 0))
-  stats::setNames(apply(matrix(times, length(functions)), 1, stats::median), names(functions))
+  stats::setNames(median_in_turns(seq_along(functions), once, rounds), names(functions))
+}
+
+#' @param measure Function of a rival, which gives its seconds.
+median_in_turns <- function(rivals, measure, rounds) {
+  times <- replicate(rounds, vapply(rivals, measure, 0))
+  apply(matrix(times, length(rivals)), 1, stats::median)
 }
 
 report <- function(label, value, unit = "", target = NULL) {
