@@ -1,10 +1,13 @@
 #!/bin/sh
 # Runs R CMD check --as-cran on a tarball, with all tests. It fails on an error, a warning, or any
 # note but those that come from being new, offline or on a slow machine.
+# Arguments: the tarball, and the library in which dev/install-check.sh installed it.
 set -eu
 cd "$(dirname "$1")"
 export NOT_CRAN=true _R_CHECK_CRAN_INCOMING_REMOTE_=false _R_CHECK_SYSTEM_CLOCK_=false
-# meta is suggested, but Debian lacks it.
+# Symbols may not be stripped, and those of Rust's standard library alone pass the usual 5 MB.
+export _R_CHECK_PKG_SIZES_THRESHOLD_=12
+# meta and CompQuadForm are suggested, but Debian lacks them.
 export _R_CHECK_FORCE_SUGGESTS_=false
 # For a package that is not installed, the check looks up its maintainer on CRAN. Offline it gets an
 # empty list instead.
@@ -13,7 +16,7 @@ Rscript -e 'saveRDS(data.frame(Package = character(), Maintainer = character()),
     no-cran/web/packages/packages.rds
 export R_CRAN_WEB="file://$(pwd)/no-cran"
 status=0
-R CMD check --as-cran --no-manual "$1" || status=$?
+R CMD check --as-cran --no-manual --library="$2" --install="check:$2/install.log" "$1" || status=$?
 cat qsw.Rcheck/tests/testthat.Rout* | sed -n '/test_check/,$p'
 problems=$(grep -E '^\* .*(ERROR|WARNING|NOTE)$' qsw.Rcheck/00check.log |
     grep -vE '(CRAN incoming|package dependencies|timestamps|examples).*NOTE$' || true)

@@ -1,6 +1,6 @@
 #!/bin/sh
 # Installs what is missing to `use` or to `develop` qsw: from Debian's packages where apt exists,
-# and R packages otherwise from the usual repository.
+# Rust included, and R packages otherwise from the usual repository.
 set -eu
 cd "$(dirname "$0")/.."
 
@@ -24,13 +24,37 @@ missing_programs() {
     done
 }
 
+has_rust() {
+    sh dev/rust-folder.sh >/dev/null
+}
+
+# The first of apt's toolchains that is recent enough. Debian 12 keeps a newer one for its browsers.
+rust_packages() {
+    for set in "rustc cargo:rustfmt rust-clippy" "rustc-web cargo-web:rustfmt-web rust-web-clippy"; do
+        if sh dev/rust-folder.sh "$(LC_ALL=C apt-cache policy "${set%% *}" | sed -n 's/ *Candidate: \([0-9]\)/\1/p')"; then
+            echo "${set%%:*}" "$([ "$1" = use ] || echo "${set##*:}")"
+            return
+        fi
+    done
+}
+
+has_linters() {
+    folder=$(sh dev/rust-folder.sh) && PATH="$folder:$PATH" sh -c 'cargo fmt --version && cargo clippy --version' >/dev/null 2>&1
+}
+
+# Without rustup, the linters come with apt's toolchain.
+needs_rust() {
+    ! has_rust || { [ "$1" = develop ] && ! has_linters && [ ! -x "$(sh dev/rust-folder.sh)/rustup" ]; }
+}
+
 if command -v apt-get >/dev/null; then
     wanted=$(missing_programs; for package in $(missing_packages); do echo "r-cran-$package"; done |
         tr "[:upper:]" "[:lower:]")
-    if [ -n "$wanted" ]; then
-        as_root=$([ "$(id -u)" = 0 ] || echo sudo)
-        echo "Installing:" $wanted
+    as_root=$([ "$(id -u)" = 0 ] || echo sudo)
+    if [ -n "$wanted" ] || needs_rust "$1"; then
         $as_root apt-get update -qq
+        if needs_rust "$1"; then wanted="$wanted $(rust_packages "$1")"; fi
+        echo "Installing:" $wanted
         # shellcheck disable=SC2086
         $as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends \
             $wanted >/dev/null
@@ -49,9 +73,7 @@ if [ -n "$wanted" ]; then
         -e 'install.packages(commandArgs(TRUE))' $wanted
 fi
 
-if [ "$1" = develop ] && ! { cargo fmt --version && cargo clippy --version; } >/dev/null 2>&1; then
-    rustup component add rustfmt clippy || {
-        echo "Please install Rust 1.89 or later, with rustfmt and clippy: https://rustup.rs" >&2
-        exit 1
-    }
+if ! has_rust || { [ "$1" = develop ] && ! has_linters && ! rustup component add rustfmt clippy; }; then
+    echo "Please install Rust 1.89 or later, with rustfmt and clippy: https://rustup.rs" >&2
+    exit 1
 fi

@@ -9,11 +9,6 @@ git ls-files --cached --others --exclude-standard | while read -r file; do
     [ ! -e "$file" ] || echo "$file"
 done | tar -cf - -T - | tar -xf - -C "$stage"
 
-cd "$stage/src/rust"
-cargo vendor --locked --quiet vendor >/dev/null
-Rscript ../../dev/crate-credits.R vendor >> ../../inst/COPYRIGHTS
-tar -cJf vendor.tar.xz vendor
-rm -rf vendor
-
+(cd "$stage" && sh dev/vendor.sh)
 cd "$2"
 R CMD build "$stage"

@@ -1,6 +1,7 @@
 #!/bin/sh
 # Installs qsw in each way that users do, into empty libraries outside the checkout, and uses it.
-# Argument: a tarball from `make dist`.
+# Arguments: a tarball from `make dist`, and the library in which it stays, with the log `install.log`.
+# `make dev-install` covers R CMD INSTALL on a clone.
 set -eu
 tarball=$1
 repository=$(pwd)
@@ -29,13 +30,16 @@ refused() {
 }
 
 step "The tarball, with an empty Cargo home and no network"
-mkdir cargo-home
+library=$2
+rm -rf "$library"
+mkdir "$library" cargo-home
 # Where the system allows it the network is really gone; elsewhere only Cargo is told so.
 isolated=$(unshare --net true 2>/dev/null && echo "unshare --net" || true)
 # shellcheck disable=SC2086
 quietly $isolated env CARGO_HOME="$work/cargo-home" CARGO_NET_OFFLINE=true Rscript -e \
     'x <- commandArgs(TRUE); install.packages(x[1], x[2], repos = NULL, type = "source")' \
     "$tarball" "$library"
+cp log "$library/install.log"
 use
 Rscript -e 'stopifnot(nrow(vignette(package = "qsw", lib.loc = commandArgs(TRUE))$results) == 7)' "$library"
 grep -q fearless_simd "$library/qsw/COPYRIGHTS"
@@ -55,10 +59,6 @@ step "remotes::install_git()"
 quietly Rscript -e 'x <- commandArgs(TRUE)' \
     -e 'remotes::install_git(x[1], lib = x[2], git = "external", dependencies = FALSE, upgrade = "never")' \
     "file://$work/source" "$library"
-use
-
-step "R CMD INSTALL ."
-quietly sh -c 'cd source && R CMD INSTALL --library="$1" .' - "$library"
 use
 
 # Stand-ins first on the PATH hide the real toolchain, and an empty home hides rustup's.

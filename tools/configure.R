@@ -70,4 +70,7 @@ makevars <- readLines("src/Makevars.in")
 for (name in names(fields)) {
   makevars <- gsub(paste0("@", name, "@"), fields[[name]], makevars, fixed = TRUE)
 }
-writeLines(makevars, if (on_windows) "src/Makevars.win" else "src/Makevars")
+# Binary mode keeps the line ends as LF on Windows, as make needs them.
+connection <- file(if (on_windows) "src/Makevars.win" else "src/Makevars", "wb")
+writeLines(makevars, connection)
+close(connection)

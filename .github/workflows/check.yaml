@@ -38,4 +38,7 @@ jobs:
         with:
           extra-packages: any::rcmdcheck
           needs: check
+      # As in a release, so that the check downloads nothing.
+      - run: sh dev/vendor.sh
+        shell: bash
       - uses: r-lib/actions/check-r-package@v2
