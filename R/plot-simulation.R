@@ -139,6 +139,9 @@ figure_kinds <- list(
         ggplot2::scale_x_log10(title, breaks = spaced_breaks(points$x), labels = function(x) {
           format_plain(x, 4)
         }),
+        ggplot2::scale_y_continuous(breaks = breaks_with(alpha), labels = function(y) {
+          format_plain(y, 4)
+        }),
         ggplot2::labs(y = bquote("Level at" ~ alpha == .(format_plain(alpha))))
       )
     }
@@ -188,6 +191,14 @@ figure_kinds <- list(
 
 monte_carlo_margin <- function(p, reps) {
   1.96 * sqrt(p * (1 - p) / reps)
+}
+
+# Round numbers and `value`, less those too close to it to be labelled.
+breaks_with <- function(value) {
+  function(limits) {
+    round <- pretty(limits, 4)
+    sort(c(value, round[abs(round - value) > 0.06 * diff(limits)]))
+  }
 }
 
 # The sizes themselves, less those too close to the one before to be labelled.

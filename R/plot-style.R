@@ -16,7 +16,7 @@ method_styles <- local({
     M2 = style("'M2 SW'", "#0072B2", "42", 2),
     M3 = style("'M3 SW'", "#56B4E9", "12", 6),
     studentized = style("'Studentized SW'", "#009E73", "4212", 0),
-    chisq = style("chi[italic(K) - 1]^2", "#D55E00", "22", 4),
+    chisq = style("Cochran~chi[italic(K) - 1]^2", "#D55E00", "22", 4),
     welch = style("'Welch'", "#E69F00", "62", 5),
     BJ = style("'BJ'", "#CC79A7", "1232", 3),
     BD = style("'Breslow-Day'", "#666666", "13", 1),
@@ -46,7 +46,7 @@ method_layers <- function(points) {
   c(
     if (any(joined)) ggplot2::geom_line(lines, points[joined, ], na.rm = TRUE),
     ggplot2::geom_point(symbols, size = 1.1, stroke = 0.4, na.rm = TRUE),
-    lapply(c("colour", "linetype", "linewidth", "shape"), scale)
+    lapply(c("colour", "shape", if (any(joined)) c("linetype", "linewidth")), scale)
   )
 }
 
