@@ -9,6 +9,8 @@
 #' the fit's `working` ones, without the studies that have no weight. metafor has no integrated
 #' test, so such a fit gets t intervals, and a message says so.
 #'
+#' metafor's `confint()` needs the package CompQuadForm for a fit with size weights.
+#'
 #' With [clusters] it is a fit of `rma.mv()` whose variances are fixed at this fit's, and whose
 #' `"t"` has metafor's own degrees of freedom. A robust fit goes through `metafor::robust()`, which
 #' needs the package clubSandwich.

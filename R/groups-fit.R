@@ -1,7 +1,7 @@
 # The fits of groups that are analysed alike. Sound data are never copied, since they may be large.
 
 most_grouped_studies <- 2e8
-# Rust is given about this many studies at a time, between which the progress is shown.
+# About this many studies are fitted at a time, between which the progress is shown.
 slice_studies <- 1e6
 
 group_count <- function(input, groups) {
@@ -56,8 +56,9 @@ screen_groups <- function(studies, groups) {
   warn_omitted(studies, lapply(left_out, `[`, is.na(problem[own])))
   omitted <- omitted_table(studies, lapply(left_out, `[`, order(own)))
   if (length(own) > 0) {
-    studies <- take_rows(studies, complement(left_out$at, length(groups)))
-    groups <- groups[complement(left_out$at, length(groups))]
+    kept <- seq_along(groups)[-left_out$at]
+    studies <- take_rows(studies, kept)
+    groups <- groups[kept]
   }
   k <- if (is_whole_grid(studies)) {
     rep(length(studies$grid$rows), length(problem))
@@ -82,7 +83,7 @@ without_problems <- function(found) {
   if (all(sound) || all(found$k[!sound] == 0)) {
     return(found)
   }
-  kept <- sound[found$groups]
+  kept <- which(sound[found$groups])
   list(studies = take_rows(found$studies, kept), groups = found$groups[kept], k = found$k * sound)
 }
 
@@ -118,8 +119,7 @@ fit_in_slices <- function(studies, places, chosen, settings, progress) {
     return(fit(chosen))
   }
   ends <- unique(round(seq(0, length(chosen), length.out = slices + 1)))
-  format <- "Fitting {cli::pb_bar} {cli::pb_percent} | {cli::pb_eta} left"
-  bar <- if (progress) cli::cli_progress_bar(total = length(chosen), format = format)
+  bar <- if (progress) start_progress("Fitting", length(chosen))
   widths <- ifelse(settings$wanted %in% contrast_figures, ncol(settings$contrasts), 1)
   figures <- lapply(stats::setNames(widths * length(chosen), settings$wanted), numeric)
   failed <- errors <- NULL

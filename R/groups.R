@@ -7,7 +7,7 @@ group_columns <- function(input, robust) {
 }
 
 has_group_moderators <- function(input) {
-  !is.null(input[["frame"]] %||% input$grid$frame)
+  !is.null(input[["frame"]] %||% input[["grid"]]$frame)
 }
 
 group_keys <- function(frame, input) {

@@ -43,14 +43,20 @@ choose_weighting <- function(model, input) {
     note("There are no sample sizes for some effects, so precision weights are used.", "weighting")
     return("precision")
   }
-  sizes <- input$columns[weight_columns(input)]
-  partial <- length(sizes) == 0 && any(c("n1i", "n2i") %in% names(input$columns))
-  has_values <- function(x) !is.na(x[1]) || !all(is.na(x))
-  if (partial || any(vapply(sizes, has_values, NA)) || !has_columns(input, c("yi", "vi"))) {
+  if (has_any_size(input) || !has_columns(input, c("yi", "vi"))) {
     return("size")
   }
   note("There are no sample sizes, so precision weights are used.", "weighting")
   "precision"
+}
+
+# One arm's sizes count, so that the error asks for the other's.
+has_any_size <- function(input) {
+  sizes <- input$columns[weight_columns(input)]
+  if (length(sizes) == 0) {
+    return(any(c("n1i", "n2i") %in% names(input$columns)))
+  }
+  any(vapply(sizes, function(x) !is.na(x[1]) || !all(is.na(x)), NA))
 }
 
 # Which effects of a RevMan outcome lack the sizes that others have. RevMan does not ask for them.

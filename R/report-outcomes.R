@@ -104,10 +104,7 @@ told_by_fit <- c(
 )
 
 outcomes_report <- function(table, analyses, arguments, options) {
-  if (options$progress) {
-    format <- "Writing {cli::pb_bar} {cli::pb_current}/{cli::pb_total} | {cli::pb_eta} left"
-    bar <- cli::cli_progress_bar(total = length(analyses), format = format, auto_terminate = FALSE)
-  }
+  bar <- if (options$progress) start_progress("Writing the report", length(analyses))
   for (i in seq_along(analyses)) {
     analysis <- run_analysis(analyses[[i]], table, arguments)
     analysis$single <- if (is.null(analysis$fit)) single_study(table, analysis, arguments)

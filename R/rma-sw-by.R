@@ -69,37 +69,40 @@ rma_sw_by <- function(
   }
   options$figures <- chosen_figures(columns, input, identical(test, "robust"))
   options$progress <- check_flag(progress, "progress")
-  grouping <- if (missing(by)) row_grouping(input) else key_grouping(environment(), input)
-  parts <- fit_by_measure(input, grouping$groups, options)
+  if (missing(by)) {
+    grouping <- list(keys = row_keys(input))
+    parts <- fit_matrices(input, options)
+  } else {
+    grouping <- key_grouping(environment(), input)
+    parts <- fit_by_measure(input, grouping$groups, options)
+  }
   groups_table(parts, grouping, input, options$model$weighting %||% "size")
 }
 
 groups_table <- function(parts, grouping, input, weighting) {
   gather <- function(name) lapply(parts, `[[`, name)
-  fits <- if (length(parts) == 1) parts[[1]]$fits else stack_tables(gather("fits"))
+  fits <- stack_tables(gather("fits"))
   # A value for each row, from one for each of a part's groups, or one for all of them.
   by_row <- function(name) {
     spread <- function(part) rep(part[[name]], each = nrow(part$fits) / length(part[[name]]))
     unlist(lapply(parts, spread))
   }
   keys <- grouping$keys
-  if (is.null(input$measure) && !"measure" %in% names(keys)) {
+  if (is.null(input$measure) && !is.null(grouping$first) && !"measure" %in% names(keys)) {
     keys$measure <- input$notes[["measure"]][grouping$first]
   }
   if (any(gather("weighting") != weighting)) {
     fits$weighting <- by_row("weighting")
   }
-  if (length(parts) > 1 || nrow(fits) > length(keys[[1]])) {
+  if (length(parts) > 1 && is.unsorted(by_row("groups"))) {
     fits <- fits[order(by_row("groups")), ]
+  }
+  if (nrow(fits) > length(keys[[1]])) {
     keys <- lapply(keys, `[`, sort(by_row("groups")))
   }
   own <- seq_along(grouping$keys)
   result <- list2DF(c(keys[own], append(fits, keys[-own], match("problem", names(fits)))))
-  attr(result, "omitted") <- if (length(parts) == 1) {
-    parts[[1]]$omitted
-  } else {
-    stack_tables(gather("omitted"))
-  }
+  attr(result, "omitted") <- stack_tables(gather("omitted"))
   result
 }
 

@@ -17,7 +17,7 @@ run_cells <- function(plan, cells, threads, store, progress) {
   )
   pending <- unfinished(run)
   if (progress && length(pending) > 0) {
-    run$bar <- start_progress(sum(run$costs[pending]) * plan$reps)
+    run$bar <- start_progress("Simulating", sum(run$costs[pending]) * plan$reps)
   }
   if (has_workers()) {
     run_on_workers(run, pending, threads)
@@ -41,8 +41,8 @@ unfinished <- function(run) {
   which(replicates_done(run$tallies) < run$plan$reps)
 }
 
-start_progress <- function(total, frame = parent.frame()) {
-  format <- "Simulating {cli::pb_bar} {cli::pb_percent} | {cli::pb_eta} left"
+start_progress <- function(doing, total, frame = parent.frame()) {
+  format <- paste(doing, "{cli::pb_bar} {cli::pb_percent} | {cli::pb_eta} left")
   cli::cli_progress_bar(total = total, format = format, auto_terminate = FALSE, .envir = frame)
 }
 

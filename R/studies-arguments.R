@@ -27,7 +27,8 @@ which_are_missing <- as.call(c(
 
 #' Evaluates the study arguments of the function whose frame is `frame`
 #' @param extra Character vector: that function's further arguments with a value for each study.
-#' @param by_row Logical: whether the studies are in matrices.
+#' @param by_row Logical: whether the studies are in matrices. The input is then of their first
+#'   row, and has the `matrices` too.
 #' @param most Number: the limit on the studies.
 #' @return List: `columns`, of which `explicit` names those given as arguments; for each row `rows`
 #'   (its number), `labels`, `notes` and the moderators' `frame`; the `measure` asked for and the
@@ -70,7 +71,7 @@ gather_studies <- function(frame, extra = NULL, by_row = FALSE, most = most_stud
   if (!is.null(values$subset)) {
     input <- take_rows(input, subset_rows(values$subset, size))
   }
-  with_limits_as_error(if (by_row) with_matrices(input, matrices) else input)
+  if (by_row) c(input, list(matrices = matrices)) else with_limits_as_error(input)
 }
 
 check_measure <- function(measure) {

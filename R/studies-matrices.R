@@ -1,6 +1,7 @@
-# Studies in matrices, with a row for each analysis and a column for each study. Their input holds
-# the cells as they lie, column after column, and a `grid`: the `count` of rows and their `names`,
-# and the studies' own `rows` (numbers), `labels` and moderators' `frame`.
+# Studies in matrices, with a row for each analysis and a column for each study. They are fitted a
+# block of rows at a time. A block's input holds its cells column after column, and a `grid`: its
+# `count` of rows, the number `before` it and the `names` of all; and the studies' own `rows`
+# (numbers), `labels` and moderators' `frame`.
 
 # The arguments that are matrices, checked.
 study_matrices <- function(values) {
@@ -19,42 +20,68 @@ check_matrix <- function(x, name, first, other) {
     fail("{.arg {name}} must be a matrix of numbers.")
   }
   check_study_count(length(x), name, most_grouped_studies)
-  if (!identical(dim(x), dim(first))) {
-    fail(
-      "{.arg {name}} is {nrow(x)} by {ncol(x)}, but {.arg {other}} is {nrow(first)} by {ncol(first)}."
-    )
+  shape <- function(x) paste(dim(x), collapse = " by ")
+  if (shape(x) != shape(first)) {
+    fail("{.arg {name}} is {shape(x)}, but {.arg {other}} is {shape(first)}.")
   }
-  for (side in 1:2) {
-    names <- list(dimnames(x)[[side]], dimnames(first)[[side]])
-    if (
-      all(lengths(names) > 0) &&
-        !identical(names[[1]], names[[2]]) &&
-        setequal(names[[1]], names[[2]])
-    ) {
-      fail(
-        "{.arg {name}} has its {c('rows', 'columns')[side]} in another order than {.arg {other}}."
-      )
-    }
+  shuffled <- function(names) !identical(names(x), names(first)) && setequal(names(x), names(first))
+  sides <- c("rows", "columns")[c(shuffled(rownames), shuffled(colnames))]
+  if (length(sides) > 0) {
+    fail("{.arg {name}} has its {sides} in another order than {.arg {other}}.")
   }
 }
 
-#' @param input List from `gather_studies()`, of the matrices' first rows.
+#' The parts of `fit_by_measure()`, for all the rows
+#' @param input List from `gather_studies()`.
 #' @noRd
-with_matrices <- function(input, matrices) {
+fit_matrices <- function(input, options) {
   check_one_outcome(input)
-  first <- matrices[[1]]
-  count <- nrow(first)
-  whole <- identical(input$rows, seq_len(ncol(first)))
+  count <- nrow(input$matrices[[1]])
+  size <- max(1L, as.integer(slice_studies %/% length(input$rows)))
+  starts <- seq.int(1L, count, size)
+  bar <- if (options$progress && length(starts) > 1) start_progress("Fitting", count)
+  options$progress <- FALSE
+  fit_block <- function(start) {
+    rows <- start:min(start + size - 1L, count)
+    block <- with_limits_as_error(block_input(input, rows))
+    parts <- fit_by_measure(block, rep.int(c(seq_along(rows)), length(input$rows)), options)
+    if (!is.null(bar)) {
+      cli::cli_progress_update(length(rows), id = bar)
+    }
+    lapply(parts, function(part) replace(part, "groups", list(part$groups + (start - 1L))))
+  }
+  unlist(without_repeats(lapply(starts, fit_block)), recursive = FALSE)
+}
+
+# Runs `code`, and lets each remark through only once.
+without_repeats <- function(code) {
+  said <- character()
+  once <- function(condition) {
+    if (conditionMessage(condition) %in% said) {
+      rlang::cnd_muffle(condition)
+    }
+    said <<- c(said, conditionMessage(condition))
+  }
+  withCallingHandlers(code, qsw_warning = once, qsw_message = once)
+}
+
+# The input of some consecutive `rows`.
+block_input <- function(input, rows) {
+  first <- input$matrices[[1]]
+  count <- length(rows)
+  whole <- count == nrow(first) && identical(input$rows, seq_len(ncol(first)))
   cells <- function(column, name) {
-    if (!name %in% names(matrices)) {
+    x <- input$matrices[[name]]
+    if (is.null(x)) {
       return(rep(as_numbers(column, name, input), each = count))
     }
-    x <- if (whole) matrices[[name]] else matrices[[name]][, input$rows, drop = FALSE]
+    x <- if (whole) x else x[rows, input$rows, drop = FALSE]
     if (is.double(x) && !is.object(x)) x else as.double(x)
   }
   input$columns <- Map(cells, input$columns, names(input$columns))
   input$grid <- list(
     count = count,
+    before = rows[1] - 1L,
     names = rownames(first),
     rows = input$rows,
     labels = input$labels %||% colnames(first)[input$rows],
@@ -65,7 +92,7 @@ with_matrices <- function(input, matrices) {
     input$shared_rows <- rep(replace(cumsum(complete), !complete, NA), each = count)
   }
   input$rows <- seq_len(count * length(input$rows))
-  input[c("labels", "notes", "frame")] <- list(NULL)
+  input[c("labels", "notes", "frame", "matrices")] <- list(NULL)
   input
 }
 
@@ -75,13 +102,9 @@ is_whole_grid <- function(studies) {
   !is.null(grid) && length(studies$rows) == grid$count * length(grid$rows)
 }
 
-# As `key_grouping()`.
-row_grouping <- function(input) {
-  rows <- seq_len(input$grid$count)
-  list(
-    groups = rep.int(c(rows), length(input$grid$rows)),
-    keys = list(group = input$grid$names %||% rows)
-  )
+row_keys <- function(input) {
+  first <- input$matrices[[1]]
+  list(group = rownames(first) %||% seq_len(nrow(first)))
 }
 
 # As `with_design()`, with one row of the design for each column of the matrices.
@@ -97,7 +120,10 @@ with_shared_design <- function(studies) {
 
 # The `row` of some cells, and the `column` that they have in the grid.
 cell_places <- function(grid, cells) {
-  list(row = (cells - 1L) %% grid$count + 1L, column = (cells - 1L) %/% grid$count + 1L)
+  list(
+    row = (cells - 1L) %% grid$count + 1L + grid$before,
+    column = (cells - 1L) %/% grid$count + 1L
+  )
 }
 
 name_cells <- function(grid, cells) {

@@ -6,13 +6,10 @@ leave_out_incomplete <- function(studies) {
     return(studies)
   }
   warn_omitted(studies, left_out)
-  kept <- take_rows(studies, complement(left_out$at, length(studies$rows)))
+  kept <- take_rows(studies, -left_out$at)
   c(kept, list(omitted = omitted_table(studies, left_out)))
 }
 
-complement <- function(at, size) {
-  replace(rep(TRUE, size), at, FALSE)
-}
 
 #' The studies that are left out: their places `at`, in order, and each one's `reason`
 #' @param groups Integer vector: the analysis that each study belongs to.

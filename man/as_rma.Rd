@@ -23,6 +23,8 @@ whenever it refits. Otherwise \eqn{\tau^2} is fixed at this fit's. The effects a
 the fit's \code{working} ones, without the studies that have no weight. metafor has no integrated
 test, so such a fit gets t intervals, and a message says so.
 
+metafor's \code{confint()} needs the package CompQuadForm for a fit with size weights.
+
 With \link{clusters} it is a fit of \code{rma.mv()} whose variances are fixed at this fit's, and whose
 \code{"t"} has metafor's own degrees of freedom. A robust fit goes through \code{metafor::robust()}, which
 needs the package clubSandwich.

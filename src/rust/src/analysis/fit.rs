@@ -3,6 +3,7 @@
 use super::Analysis;
 use super::clustered::Clustered;
 use super::clustered::blocks::Components;
+use super::estimators::Estimator;
 use super::heterogeneity::Heterogeneity;
 use super::hypothesis::{Hypothesis, Test};
 use super::inference::{Fitted, Inference, Specification};
@@ -15,6 +16,7 @@ use crate::measures::{Measure, Weighting};
 use crate::numerics::interrupt;
 use crate::numerics::lanes::*;
 use crate::numerics::matrix::dot;
+use crate::numerics::table::Table;
 use std::ops::{Index, IndexMut};
 
 crate::named_enum! {
@@ -72,6 +74,10 @@ impl Settings<'_> {
         if figure as usize >= Estimate as usize { self.contrasts.len() } else { 1 }
     }
 
+    pub fn suits_batches(&self) -> bool {
+        self.rho.is_none() && !self.full
+    }
+
     fn wants(&self, figures: &[Figure]) -> bool {
         self.wanted.iter().any(|figure| figures.contains(figure))
     }
@@ -109,7 +115,7 @@ impl<S: Simd> Fit<S> {
     #[simd]
     pub fn new(data: &Data<S>, settings: &Settings) -> Result<Self> {
         let length = Estimate as usize + settings.contrasts.len() * CONTRAST_FIGURES;
-        let values = vec![data.table.splat(f64::NAN); length];
+        let values = Table::batch(data.table.simd, length).column(|_| data.table.splat(f64::NAN));
         let mut fit = Self { values, covariance: Vec::new(), sole_sources: Vec::new() };
         match settings.rho {
             Some(rho) => fit.add_clustered(data, rho, settings)?,
@@ -212,7 +218,12 @@ impl<S: Simd> Fit<S> {
             return Ok(());
         }
         let (analysis, weighting) = (found.analysis, settings.model.weighting);
-        let coefficients = analysis.pool(weighting, found.tau2)?.coefficients;
+        let inverted = settings.model.estimator.is_some_and(Estimator::inverts_variances);
+        let coefficients = if inverted && weighting == Weighting::InverseVariance {
+            analysis.inverse_variance().fit(found.tau2).0
+        } else {
+            analysis.pool(weighting, found.tau2)?.coefficients
+        };
         let too_few = analysis.sample.df.simd_lt(0.0);
         for (j, row) in settings.contrasts.iter().enumerate() {
             let estimate = dot(&splat_row(simd, row), &coefficients);

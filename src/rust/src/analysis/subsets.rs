@@ -33,7 +33,11 @@ pub trait Rows: Sync {
 
     /// Those of the `k` studies of eight sets.
     fn of_batch(&self, sets: [usize; LANES], k: usize) -> Vec<[usize; LANES]> {
-        (0..k).map(|study| sets.map(|set| self.of(set, study))).collect()
+        let mut rows = vec![[0; LANES]; k];
+        for (lane, set) in sets.into_iter().enumerate() {
+            rows.iter_mut().enumerate().for_each(|(study, row)| row[lane] = self.of(set, study));
+        }
+        rows
     }
 }
 
@@ -57,10 +61,9 @@ pub struct Fits {
 impl Subsets<'_> {
     pub fn fit(&self, settings: &Settings, threads: usize) -> Vec<Fits> {
         let (count, total) = (self.sizes.len(), self.sizes.iter().sum::<usize>());
-        let batched = settings.rho.is_none() && !settings.full;
-        let length = match batched && total <= count * MOST_IN_BATCH {
+        let length = match settings.suits_batches() && total <= count * MOST_IN_BATCH {
             true => (SHARE * count / total.max(1)).next_multiple_of(LANES).max(1),
-            false => 1,
+            false => (count / 1000).max(1),
         };
         map_indices(count.div_ceil(length), threads, |share| {
             let sets = share * length..count.min((share + 1) * length);
@@ -94,7 +97,7 @@ impl Subsets<'_> {
         fits: &mut Fits,
     ) -> bool {
         let k = self.sizes[sets[0]];
-        if sets.len() < LEAST_BATCH || k > MOST_IN_BATCH {
+        if sets.len() < LEAST_BATCH || k > MOST_IN_BATCH || !settings.suits_batches() {
             return false;
         }
         let rows = self.rows.of_batch(array::from_fn(|lane| sets[lane.min(sets.len() - 1)]), k);

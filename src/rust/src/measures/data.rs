@@ -79,10 +79,14 @@ impl Studies<'_> {
     }
 }
 
+/// Neighbouring rows of a matrix are one load, and the batches that follow will want the next.
 #[simd]
 fn gather<S: Simd>(table: Table<S>, values: &[f64], rows: &[[usize; LANES]]) -> Column<S> {
     table.column(|i| match rows[i] == array::from_fn(|lane| rows[i][0] + lane) {
-        true => Lanes::from_slice(table.simd, &values[rows[i][0]..][..LANES]),
+        true => {
+            prefetch(values.as_ptr().wrapping_add(rows[i][0] + 4 * LANES));
+            Lanes::from_slice(table.simd, &values[rows[i][0]..][..LANES])
+        }
         false => Lanes::from_fn(table.simd, |lane| values[rows[i][lane]]),
     })
 }

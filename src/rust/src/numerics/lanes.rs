@@ -78,6 +78,16 @@ impl<S: Simd> LanesExt<S> for Lanes<S> {
     }
 }
 
+/// Asks for the memory at an address to be brought near, where the processor can be asked.
+#[inline(always)]
+pub fn prefetch(_address: *const f64) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch reads nothing, and every x86-64 processor has it.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(_address.cast())
+    };
+}
+
 /// The best instructions of this processor. The environment variable `QSW_SIMD` lowers the choice
 /// to `avx2` or `portable`, for tests and benchmarks.
 pub fn best_named_level() -> (&'static str, Level) {
