@@ -130,7 +130,12 @@ influence_html <- function(fit, options) {
     html_paragraph(influence_sentences(fit, table, at, unit)),
     html_table(
       c(list(Without = table$study[moved]), analysis_columns(fit, table[moved, ])),
-      sprintf("The analysis without each %s, for the %d that move it most.", unit, length(moved)),
+      paste0(
+        "The analysis without each ",
+        unit,
+        if (nrow(table) > 10) ", for the ten that move it most",
+        "."
+      ),
       1 + has_moderators(fit)
     ),
     if (nrow(table) <= 60) {
@@ -172,18 +177,16 @@ influence_sentences <- function(fit, table, at, unit) {
       ends[1],
       ends[2]
     ),
-    if (tested) {
-      sprintf(
-        "Whether p is below %s changed without %s.",
-        format_plain(alpha),
-        if (length(changed) == 0) {
-          "none of them"
-        } else {
-          enumerate(utils::head(changed, 5), length(changed), "or")
-        }
-      )
-    }
+    if (tested) crossing_sentence(changed, alpha)
   )
+}
+
+crossing_sentence <- function(changed, alpha) {
+  if (length(changed) == 0) {
+    return(sprintf("No omission took p across %s.", format_plain(alpha)))
+  }
+  named <- enumerate(utils::head(changed, 5), length(changed), "or")
+  sprintf("Omitting %s took p across %s.", named, format_plain(alpha))
 }
 
 levels_section <- function(fit, options) {
