@@ -8,9 +8,13 @@ result_fields <- function() {
     }
   }
   fit <- rma_sw(normand1999)
+  clustered <- rma_sw(normand1999, cluster = c(1, 1:8))
   simulation <- simulate_md_grid(md_design(3, 20), 8, seed = 1, coverage = TRUE, keep = TRUE)
   results <- list(
     rma_sw = unclass(fit)[setdiff(names(fit), c("studies", "call"))],
+    clustered = unclass(clustered)[setdiff(names(clustered), c("studies", "call"))],
+    cumulative = cumulative(fit),
+    as.data.frame = as.data.frame(fit),
     qsw_test = qsw_test(normand1999),
     qiv_test = qiv_test(normand1999),
     tau2_est = unclass(tau2_est(normand1999))[1:6],
