@@ -48,8 +48,8 @@
 #' @param atransf Function that gives the labels of the axis and the figures, while the effects are
 #'   drawn as analysed. As in metafor, `xlim` and `refline` are then on the scale of the analysis.
 #' @param refline Number: where the reference line is, on the scale shown; or `NA` for none.
-#' @param favours Character vector of two: whom the effects left and right of that line favour. Or
-#'   `FALSE` for no such labels.
+#' @param favours Character vector of two: whom the effects left and right of that line favour. By
+#'   default, the labels of a RevMan file if there are any; `FALSE` for none.
 #' @param cex Number: the size of the text, in place of the largest that fits.
 #' @param ... Must be empty. An argument that the kind of plot does not use is an error too.
 #' @return A data frame of what was drawn, on the scale of the analysis, invisibly.

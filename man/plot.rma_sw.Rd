@@ -74,8 +74,8 @@ drawn as analysed. As in metafor, \code{xlim} and \code{refline} are then on the
 
 \item{refline}{Number: where the reference line is, on the scale shown; or \code{NA} for none.}
 
-\item{favours}{Character vector of two: whom the effects left and right of that line favour. Or
-\code{FALSE} for no such labels.}
+\item{favours}{Character vector of two: whom the effects left and right of that line favour. By
+default, the labels of a RevMan file if there are any; \code{FALSE} for none.}
 
 \item{cex}{Number: the size of the text, in place of the largest that fits.}
 }

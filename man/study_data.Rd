@@ -116,8 +116,8 @@ a warning that names it.
 
 \section{Limits}{
 
-5,000,000 studies in an analysis. Effects and standard deviations up to 1e100 (standardized ones up to 1e6),
-variances 0 or from 1e-200 to 1e200, weights from 1e-50 to 1e50, and arms up to 1e15
+5,000,000 studies in an analysis. Effects and standard deviations up to 1e100 (standardized ones
+up to 1e6), variances 0 or from 1e-200 to 1e200, weights from 1e-50 to 1e50, and arms up to 1e15
 (1e9 for counts). Inverse-variance methods count a variance as zero if it is below 1e-70 of
 the largest variance or squared difference in effects. A model has at most 100 coefficients, and
 100,000,000 studies times coefficients.
