@@ -16,7 +16,8 @@ Rscript -e 'saveRDS(data.frame(Package = character(), Maintainer = character()),
     no-cran/web/packages/packages.rds
 export R_CRAN_WEB="file://$(pwd)/no-cran"
 status=0
-R CMD check --as-cran --no-manual --library="$2" --install="check:$2/install.log" "$1" || status=$?
+# The vignettes have just been run, to build the tarball.
+R CMD check --as-cran --no-manual --no-vignettes --library="$2" --install="check:$2/install.log" "$1" || status=$?
 cat qsw.Rcheck/tests/testthat.Rout* | sed -n '/test_check/,$p'
 problems=$(grep -E '^\* .*(ERROR|WARNING|NOTE)$' qsw.Rcheck/00check.log |
     grep -vE '(CRAN incoming|package dependencies|timestamps|examples).*NOTE$' || true)

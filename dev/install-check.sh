@@ -35,6 +35,8 @@ rm -rf "$library"
 mkdir "$library" cargo-home
 # Where the system allows it the network is really gone; elsewhere only Cargo is told so.
 isolated=$(unshare --net true 2>/dev/null && echo "unshare --net" || true)
+# R CMD check reads these tables, as it would from an installation of its own.
+export _R_SHLIB_BUILD_OBJECTS_SYMBOL_TABLES_=TRUE
 # shellcheck disable=SC2086
 quietly $isolated env CARGO_HOME="$work/cargo-home" CARGO_NET_OFFLINE=true Rscript -e \
     'x <- commandArgs(TRUE); install.packages(x[1], x[2], repos = NULL, type = "source")' \

@@ -7,8 +7,9 @@ scratch="$(pwd)/rust-build"
 mkdir -p "$scratch"
 set -- --lib --release --locked --jobs 2 --manifest-path rust/Cargo.toml --target-dir "$target_dir"
 
-# A release tarball bundles the crates: use them, and leave the user's Cargo home alone.
-if [ -f rust/vendor.tar.xz ]; then
+# A release tarball bundles the crates: use them, and leave the user's Cargo home alone. A developer's
+# kept target folder has them built already.
+if [ -f rust/vendor.tar.xz ] && [ -z "${QSW_TARGET_DIR:-}" ]; then
     tar -xJf rust/vendor.tar.xz -C "$scratch"
     export CARGO_HOME="$scratch/cargo-home"
     set -- "$@" --offline --config 'source.crates-io.replace-with="bundled"' \
