@@ -171,3 +171,12 @@ test_that("far tails, equal effects and zero variances have answers", {
   expect_close(rma_sw(d, cluster = study)$se, sd(100 * 1:6) / sqrt(6), 1e-4)
   expect_refused(rma_sw(d, cluster = study, weighting = "iv"), "study 1", "method")
 })
+
+test_that("a correlation too small to matter is as none", {
+  figures <- function(rho) {
+    unclass(rma_sw(normand1999, cluster = rep(1:5, 2)[-1], rho = rho))[c("se", "omega2", "QEp")]
+  }
+  for (rho in c(5e-324, 1e-300, 1e-100, 1e-30)) {
+    expect_equal(figures(rho), figures(0), tolerance = 1e-9)
+  }
+})

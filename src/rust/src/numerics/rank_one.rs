@@ -36,7 +36,9 @@ pub fn rotate(diagonal: &mut [f64], update: &[f64], carried: &mut Dense) {
 /// f to one member. Returns the others, in the order of d.
 fn deflate(diagonal: &[f64], update: &mut [f64], carried: &mut Dense) -> Vec<usize> {
     let least = NEGLIGIBLE * update.iter().map(|f| f * f).sum::<f64>().sqrt();
-    let mut order: Vec<usize> = (0..update.len()).filter(|i| update[*i].abs() > least).collect();
+    let matters =
+        |i: &usize| update[*i].abs() > least.max(NEGLIGIBLE.powi(2) * diagonal[*i].sqrt());
+    let mut order: Vec<usize> = (0..update.len()).filter(matters).collect();
     order.sort_by(|a, b| diagonal[*a].total_cmp(&diagonal[*b]));
     let mut active: Vec<usize> = Vec::new();
     for next in order {
@@ -80,7 +82,7 @@ impl Secular {
             Some(above) => above - below,
             None => 4.0 * self.masses.iter().sum::<f64>(),
         };
-        let nearer_below = self.part(0..count, below, 0.5 * gap)[0] > -1.0;
+        let nearer_below = place + 1 == count || self.part(0..count, below, 0.5 * gap)[0] > -1.0;
         let (origin, ends) =
             if nearer_below { (below, [0.0, gap]) } else { (self.poles[place + 1], [-gap, 0.0]) };
         let (mut bracket, mut offset) = (ends, 0.5 * (ends[0] + ends[1]));
