@@ -20,9 +20,12 @@ group_keys <- function(frame, input) {
     NA
   )
   if (length(keys) == 0 || !all(fits)) {
-    fail(
-      "{.arg by} must give a group for each of the {input$size} studies, or name columns."
-    )
+    fail(c(
+      "{.arg by} must give a group for each of the {input$size} studies, or name columns.",
+      i = if (any(vapply(input$columns, NCOL, 0) > 1)) {
+        "With matrices, omit it: each row is a group."
+      }
+    ))
   }
   taken <- group_columns(input, identical(frame$test, "robust"))
   stats::setNames(keys, make.unique(c(taken, names(keys)), "_")[-seq_along(taken)])

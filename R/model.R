@@ -56,7 +56,7 @@ has_any_size <- function(input) {
   if (length(sizes) == 0) {
     return(any(c("n1i", "n2i") %in% names(input$columns)))
   }
-  any(vapply(sizes, function(x) !is.na(x[1]) || !all(is.na(x)), NA))
+  any(vapply(sizes, function(x) !is.atomic(x) || !is.na(x[1]) || !all(is.na(x)), NA))
 }
 
 # Which effects of a RevMan outcome lack the sizes that others have. RevMan does not ask for them.

@@ -127,12 +127,7 @@ revman_types <- function(text) {
     OE = "^(ipd|oe)",
     IV = "^(g?iv|generic|inverse)"
   )
-  compact <- gsub("[^a-z]", "", tolower(text))
-  found <- character(length(text))
-  for (type in names(types)) {
-    found[grepl(types[[type]], compact)] <- type
-  }
-  found
+  codes_matching(text, types)
 }
 
 # A comparison, an outcome and a subgroup each open with a row of their own.

@@ -170,10 +170,15 @@ revman_codes <- function(names) {
     IRR = "^(irr|(incidence)?rateratios?)$",
     ROM = "^(rom|ratioofmeans)$"
   )
-  compact <- gsub("[^a-z]", "", tolower(names))
-  codes <- character(length(names))
-  for (code in names(known)) {
-    codes[grepl(known[[code]], compact)] <- code
+  codes_matching(names, known)
+}
+
+# The name of the pattern that each text's letters match, or "".
+codes_matching <- function(text, patterns) {
+  compact <- gsub("[^a-z]", "", tolower(text))
+  codes <- character(length(text))
+  for (code in names(patterns)) {
+    codes[grepl(patterns[[code]], compact)] <- code
   }
   codes
 }

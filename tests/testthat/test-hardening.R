@@ -42,14 +42,29 @@ valid_calls <- list(
     lapply(list(arms, c(arms, weighting = "precision")), c, list(mods = c(1:8, 20))),
     list(
       c(counts, list(mods = 1:3, weighting = "iv")),
-      c(arms, list(subgroup = rep(1:3, c(1, 4, 4))))
+      c(arms, list(subgroup = rep(1:3, c(1, 4, 4)))),
+      c(arms, list(cluster = rep(1:5, 2)[-1], rho = 0.5)),
+      c(counts, list(cluster = c(1, 1, 2), weighting = "precision"))
     )
   ),
   small_study_test = list(list(fit = fit)),
   rma_sw_by = list(
     c(arms, list(by = rep(1:3, 3), level = 90, threads = 1)),
-    c(counts, list(by = c(1, 1, 1)))
+    c(counts, list(by = c(1, 1, 1))),
+    list(yi = matrix(sin(1:24), 6), vi = matrix(1:24 / 9, 6), ni = 11:14, mods = c(1, 5, 2, 9)),
+    list(ai = matrix(1:24 %% 5, 6), ci = matrix(1:24 %% 7, 6), n1i = 11:14, n2i = 9:12),
+    list(yi = matrix(sin(1:24), 6), sei = 1:4, weighting = "iv", columns = "beta", subset = -1)
   ),
+  save_plot = list(list(
+    fit = fit,
+    file = "figure.pdf",
+    width = 14,
+    rows = 5,
+    cex = 1,
+    order = "obs"
+  )),
+  write_report = list(list(x = fit, file = "report.html", title = "A", reps = 9, seed = 1)),
+  cumulative = list(list(fit = fit, order = 9:1)),
   pqsw = by_method(q = c(0.5, 9), lower.tail = FALSE),
   dqsw = by_method(x = c(0.5, 9), log = FALSE),
   qqsw = by_method(p = c(0.1, 0.9), log.p = FALSE),
@@ -196,6 +211,7 @@ misbehaviour <- function(name, arguments) {
 }
 
 test_that("the calls that are spoilt below are valid", {
+  withr::local_dir(withr::local_tempdir())
   for (name in names(valid_calls)) {
     for (arguments in valid_calls[[name]]) {
       expect_error(quietly(do.call(name, arguments)), NA, label = name)
@@ -289,6 +305,7 @@ test_that("every binding survives gctorture()", {
     vi = c(1, 0, 1, 1),
     weights = c(1, 2, 3, 4)
   )
+  clustered <- c(studies, list(cluster = c(1, 1:8), rho = 0.5))
   law$method <- "farebrother"
   cells <- qsw:::design_cells(md_design(2:3, 20))
   plan <- c(qsw:::simulation_plan("MD", 3, NULL, NULL, 95), seed = 1)
@@ -306,7 +323,12 @@ test_that("every binding survives gctorture()", {
     rs_p_value_curve = list(studies, "SDL", c(0, 1)),
     rs_t_critical = list(0.05, 3),
     rs_fit_groups = list(zero, c(2, 2), settings),
-    rs_fit_leaving_out = list(zero, 4, settings),
+    rs_fit_leaving_out = list(zero, rep(1, 4), settings),
+    rs_fit_leading = list(zero, c(2, 4), settings),
+    rs_fit_scattered = list(zero, qsw:::locate_groups(c(1L, 2L, 1L, 2L)), settings),
+    rs_clustered_test = list(clustered, 0),
+    rs_clustered_working = list(clustered, 1, 1),
+    rs_scan = list(c(1, 2.5)),
     rs_log_probability = list(law, 1, TRUE),
     rs_log_density = list(law, 1),
     rs_quantile = list(law, -1, TRUE),

@@ -100,6 +100,7 @@ test_that("matrices that do not line up are refused", {
   expect_refused(rma_sw_by(yi, abs(yi)[20:1, ]), "`vi` has its rows in another order")
   expect_refused(rma_sw_by(yi, matrices$vi, ni = 1:20), "`ni` has 20 values")
   expect_refused(rma_sw_by(yi, matrix("a", 20, 6)), "`vi` must be a matrix of numbers")
+  expect_refused(rma_sw_by(yi, matrices$vi, ni = y ~ x, subset = 1:3), "`ni`")
   expect_refused(rma_sw_by(normand1999), "`by` must be given")
 })
 
