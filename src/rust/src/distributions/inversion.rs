@@ -51,7 +51,7 @@ fn integrate<S: Simd>(
 ) -> (Lanes<S>, Lanes<S>) {
     let mut step = precision.first_step;
     let centre = saddle.width / saddle.theta;
-    let negligible = (centre * precision.tolerance).square().unless(saddle.remote, f64::INFINITY);
+    let negligible = (centre * precision.last_term).square().unless(saddle.remote, f64::INFINITY);
     let mut contour =
         Contour { form, saddle, x, lean: precision.lean, negligible, extent: FARTHEST_NODE };
     let mut sums = contour.sweep(x.token(), step, step);

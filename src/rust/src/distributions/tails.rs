@@ -13,6 +13,9 @@ pub struct Precision {
     pub lean: f64,
     /// The first step of the inversion's trapezoid rule, which is then halved at least once.
     pub first_step: f64,
+    /// The inversion ends with the first term below this share of the central one. The decay is
+    /// doubly exponential, so what is left out is far less.
+    pub last_term: f64,
     /// The relative change on halving that is accepted. The error then is about its square.
     pub agreement: f64,
     /// An upper tail whose logarithm is below this may be given as a bound that is too.
@@ -27,22 +30,30 @@ impl Precision {
         tolerance: 1e-14,
         lean: 0.8,
         first_step: 0.2,
+        last_term: 1e-14,
         agreement: 1e-7,
         ln_floor: f64::NEG_INFINITY,
         mixture: 1e-9,
     };
     /// For simulated replicates: an absolute error below 1e-7.
-    pub const SIMULATION: Self =
-        Self { tolerance: 1e-8, first_step: 0.42, agreement: 1e-4, mixture: 1e-4, ..Self::FULL };
+    pub const SIMULATION: Self = Self {
+        tolerance: 1e-8,
+        first_step: 0.42,
+        last_term: 1e-8,
+        agreement: 1e-4,
+        mixture: 1e-4,
+        ..Self::FULL
+    };
 
     /// For a first look at a p-value that will be compared with levels from `least` up: a relative
     /// error of about 1e-3 at most.
     pub fn rough(least: f64) -> Self {
         let ln_floor = (0.9 * least).ln();
         Self {
-            tolerance: 1e-4,
-            lean: 0.4,
+            tolerance: 3e-5,
+            lean: 0.5,
             first_step: 0.8,
+            last_term: 1e-2,
             agreement: 2e-2,
             ln_floor,
             mixture: 1e-4,

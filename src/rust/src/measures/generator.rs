@@ -30,6 +30,9 @@ pub struct Population {
 /// The most fields that a generator fills.
 pub const MOST_FIELDS: usize = 4;
 
+/// For each field, its value in eight replicates.
+pub type Reports = [[f64; LANES]; MOST_FIELDS];
+
 pub trait Generator: Send + Sync {
     /// What [`Self::draw`] returns, in order. The arms' sizes are fixed, and not among them.
     fn fields(&self) -> &'static [Field];
@@ -44,17 +47,25 @@ pub trait Generator: Send + Sync {
     fn draw_at(&self, stream: &mut Stream, effect: f64, scores: [f64; 2]) -> [f64; MOST_FIELDS];
 
     /// One study's report in each of eight replicates.
-    fn draw_lanes(&self, stream: &mut Stream) -> [[f64; LANES]; MOST_FIELDS] {
-        // A local copy of the stream can stay in registers.
-        let (mut lanes, mut local) = ([[0.0; LANES]; MOST_FIELDS], stream.clone());
-        for lane in 0..LANES {
-            for (field, value) in lanes.iter_mut().zip(self.draw(&mut local)) {
-                field[lane] = value;
-            }
-        }
-        *stream = local;
-        lanes
+    fn draw_lanes(&self, stream: &mut Stream) -> Reports {
+        in_each_lane(stream, |stream| self.draw(stream))
     }
+}
+
+#[inline(always)]
+pub fn in_each_lane(
+    stream: &mut Stream,
+    draw: impl Fn(&mut Stream) -> [f64; MOST_FIELDS],
+) -> Reports {
+    // A local copy of the stream can stay in registers.
+    let (mut lanes, mut local) = ([[0.0; LANES]; MOST_FIELDS], stream.clone());
+    for lane in 0..LANES {
+        for (field, value) in lanes.iter_mut().zip(draw(&mut local)) {
+            field[lane] = value;
+        }
+    }
+    *stream = local;
+    lanes
 }
 
 #[inline(always)]

@@ -8,7 +8,8 @@ use super::data::{
     effective_size,
 };
 use super::generator::{
-    Generator, MOST_FIELDS, Population, SkewedArms, Stream, VarianceRatio, normal,
+    Generator, MOST_FIELDS, Population, Reports, SkewedArms, Stream, VarianceRatio, in_each_lane,
+    normal,
 };
 use super::generic;
 use super::moderation::{Arm, Moderation};
@@ -88,18 +89,35 @@ pub fn generator(population: &Population) -> Result<Box<dyn Generator>> {
     Ok(Box::new(NormalArms { effect, effect_sd, error_sd, variances, ratios }))
 }
 
+impl NormalArms {
+    /// A report with variances in place of SDs. Only the difference of the means matters, so the
+    /// control's is 0.
+    #[inline(always)]
+    fn draw_squared(&self, stream: &mut Stream) -> [f64; MOST_FIELDS] {
+        let difference = normal(stream, self.effect, self.effect_sd);
+        let treatment = self.variances[0] * self.ratios[0].draw(stream);
+        [difference, treatment, 0.0, self.variances[1] * self.ratios[1].draw(stream)]
+    }
+}
+
 impl Generator for NormalArms {
     fn fields(&self) -> &'static [Field] {
         &[Mean1, Sd1, Mean2, Sd2]
     }
 
-    /// Only the difference of the means matters, so the control's is 0.
-    #[inline(always)]
     fn draw(&self, stream: &mut Stream) -> [f64; MOST_FIELDS] {
-        let difference = normal(stream, self.effect, self.effect_sd);
-        let treatment = self.variances[0] * self.ratios[0].draw(stream);
-        let control = self.variances[1] * self.ratios[1].draw(stream);
-        [difference, treatment.sqrt(), 0.0, control.sqrt()]
+        let [m1, v1, m2, v2] = self.draw_squared(stream);
+        [m1, v1.sqrt(), m2, v2.sqrt()]
+    }
+
+    /// The roots are quicker when taken together.
+    fn draw_lanes(&self, stream: &mut Stream) -> Reports {
+        let mut reports = in_each_lane(stream, |stream| self.draw_squared(stream));
+        let [_, first, _, second] = &mut reports;
+        for spreads in [first, second] {
+            spreads.iter_mut().for_each(|spread| *spread = spread.sqrt());
+        }
+        reports
     }
 
     fn draw_at(&self, stream: &mut Stream, effect: f64, scores: [f64; 2]) -> [f64; MOST_FIELDS] {

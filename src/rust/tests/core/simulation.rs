@@ -14,7 +14,7 @@ use qsw::numerics::lanes::*;
 use qsw::simulation::cell::{Cell, LinearModel};
 use qsw::simulation::plan::Plan;
 use qsw::simulation::runner::{advance, replicates};
-use qsw::simulation::screening::MARGIN;
+use qsw::simulation::screening::margin;
 use qsw::simulation::tally;
 use qsw::with_simd;
 use rand::{RngExt, SeedableRng};
@@ -151,18 +151,19 @@ fn rough_p_values_are_well_within_their_margin() {
                 for test in tests {
                     let tau2 = if test.allows_tau2() { cell.tau2() } else { 0.0 };
                     let [rough, accurate] = [Precision::rough(1e-4), Precision::FULL].map(|precision| {
-                        Hypothesis::new(&analysis, tau2).with_precision(precision).test(*test).unwrap().tails.upper()
+                        Hypothesis::new(&analysis, tau2).with_precision(precision).test(*test).unwrap()
                     });
-                    for (p, exact) in rough.as_slice().iter().zip(accurate.as_slice()) {
-                        let bounded = *p < 1e-4 && *exact <= p * (1.0 + MARGIN);
+                    let margin = margin(&rough.reference);
+                    for (p, exact) in rough.tails.upper().as_slice().iter().zip(accurate.tails.upper().as_slice()) {
+                        let bounded = *p < 1e-4 && *exact <= p * (1.0 + margin);
                         let error = if bounded { 0.0 } else { (p - exact).abs() / (p.min(1.0 - p) + 1e-12) };
-                        worst[*test as usize] = worst[*test as usize].max(error);
+                        worst[*test as usize] = worst[*test as usize].max(error / margin);
                     }
                 }
             }
         });
     }
-    assert!(worst.iter().all(|error| (0.0..0.6 * MARGIN).contains(error)), "{worst:?}");
+    assert!(worst.iter().all(|error| (0.0..0.6).contains(error)), "{worst:?}");
 }
 
 #[test]
