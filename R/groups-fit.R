@@ -131,6 +131,8 @@ fit_in_slices <- function(studies, places, chosen, settings, progress) {
     }
     failed <- c(failed, span[1] + result$failed)
     errors <- c(errors, result$errors)
+    # Beside large data, R would otherwise keep every slice's results as well as the whole.
+    gc(full = FALSE)
     if (progress) cli::cli_progress_update(set = span[2], id = bar)
   }
   list(figures = figures, failed = failed, errors = errors)

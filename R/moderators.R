@@ -44,9 +44,10 @@ moderator_frame <- function(mods, data, size) {
   }
   variables <- formula_variables(terms, data, size)
   frame <- if (are_plain_terms(terms, variables) && all(lengths(variables) == size)) {
-    structure(
+    `attr<-`(
       as_table(variables),
-      terms = structure(terms, dataClasses = vapply(variables, mode, ""))
+      "terms",
+      structure(terms, dataClasses = vapply(variables, mode, ""))
     )
   } else {
     naming_errors("mods", frame_with_gaps(terms, variables))
@@ -54,7 +55,8 @@ moderator_frame <- function(mods, data, size) {
   if (nrow(frame) != size) {
     fail("{.arg mods} has {nrow(frame)} value{?s}, but there are {size} studies.")
   }
-  structure(frame, variables = variables)
+  attr(frame, "variables") <- variables
+  frame
 }
 
 as_variables <- function(mods) {
@@ -122,14 +124,18 @@ with_design <- function(studies, conventional = FALSE) {
   if (is.null(frame)) {
     return(studies)
   }
-  variables <- rows_of(attr(frame, "variables"), studies$rows)
+  variables <- attr(frame, "variables")
+  if (length(variables) > 0 && !are_all_rows(studies$rows, NROW(variables[[1]]))) {
+    variables <- rows_of(variables, studies$rows)
+  }
   frame <- with_used_levels(frame)
+  attr(frame, "variables") <- variables
   x <- model_columns(frame, studies)
   studies <- with_model_matrix(studies, x, if (!conventional) uninformative(studies))
   studies$moderators <- c(
     studies$moderators,
     list(
-      frame = structure(frame, variables = variables),
+      frame = frame,
       variables = variables,
       levels = lapply(Filter(is.factor, unclass(frame)), levels),
       contrasts = attr(x, "contrasts")
@@ -158,7 +164,7 @@ with_used_levels <- function(frame) {
 model_columns <- function(frame, studies) {
   plain <- are_plain_terms(attr(frame, "terms"), unclass(frame))
   x <- if (plain) plain_columns(frame) else expanded_columns(frame)
-  if (isTRUE(all(abs(x) <= most_magnitude))) {
+  if (isTRUE(max(x, -min(x, 0)) <= most_magnitude)) {
     return(x)
   }
   wild <- which(!is.finite(x) | abs(x) > most_magnitude, arr.ind = TRUE)[1, ]
@@ -179,9 +185,13 @@ are_plain_terms <- function(terms, variables) {
 plain_columns <- function(frame) {
   intercept <- attr(attr(frame, "terms"), "intercept")
   check_design_limits(length(frame) + intercept, nrow(frame))
-  x <- do.call(cbind, c(if (intercept) list(rep(1, nrow(frame))), unname(as.list(frame))))
-  colnames(x) <- c(if (intercept) "intrcpt", names(frame))
-  structure(x + 0, assign = seq_len(ncol(x)) - intercept)
+  names <- c(if (intercept) "intrcpt", names(frame))
+  x <- matrix(1, nrow(frame), length(names), dimnames = list(NULL, names))
+  for (j in seq_along(frame)) {
+    x[, j + intercept] <- .subset2(frame, j)
+  }
+  attr(x, "assign") <- seq_along(names) - intercept
+  x
 }
 
 expanded_columns <- function(frame) {
@@ -211,7 +221,7 @@ check_design_limits <- function(coefficients, k) {
 with_model_matrix <- function(studies, x, empty = uninformative(studies)) {
   counted <- if (any(empty)) x[!empty, , drop = FALSE] else x
   # The tolerance keeps a moderator whose spread is a millionth of its mean.
-  parts <- qr(counted, tol = 1e-10)
+  parts <- qr(condensed(counted), tol = 1e-10)
   if (parts$rank >= nrow(counted) || parts$rank == 0) {
     fail(c(
       paste(
@@ -228,9 +238,12 @@ with_model_matrix <- function(studies, x, empty = uninformative(studies)) {
   triangle <- qr.R(parts)[seq_along(kept), , drop = FALSE]
   transform <- backsolve(triangle, diag(length(kept)), length(kept))
   assign <- attr(x, "assign")[kept]
-  studies$design <- x[, kept, drop = FALSE] %*% transform
+  if (parts$rank < ncol(x)) {
+    x <- structure(x[, kept, drop = FALSE], assign = assign, contrasts = attr(x, "contrasts"))
+  }
+  studies$design <- x %*% transform
   studies$moderators <- list(
-    x = structure(x[, kept, drop = FALSE], assign = assign, contrasts = attr(x, "contrasts")),
+    x = x,
     transform = transform,
     tested = which(assign != 0),
     kept = kept,
@@ -239,6 +252,17 @@ with_model_matrix <- function(studies, x, empty = uninformative(studies)) {
     aliases = transform %*% triangle[, -seq_along(kept), drop = FALSE]
   )
   studies
+}
+
+# A short matrix with the same cross-products as a long one, which `qr()` would copy three times.
+condensed <- function(x, block = 1e5) {
+  if (nrow(x) <= 10 * block) {
+    return(x)
+  }
+  triangle <- function(start) {
+    qr.R(qr(x[start:min(start + block - 1, nrow(x)), , drop = FALSE], tol = 0))
+  }
+  do.call(rbind, lapply(seq(1, nrow(x), block), triangle))
 }
 
 #' The rows of the whole model matrix for new data, with the fit's levels and bases

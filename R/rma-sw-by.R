@@ -121,7 +121,7 @@ chosen_figures <- function(columns, input, robust) {
 #' @noRd
 key_grouping <- function(frame, input) {
   keys <- group_keys(frame, input)
-  if (!identical(input$rows, seq_len(input$size))) {
+  if (!are_all_rows(input$rows, input$size)) {
     keys <- lapply(keys, `[`, input$rows)
   }
   groups <- number_groups(keys)

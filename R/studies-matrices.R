@@ -69,7 +69,7 @@ without_repeats <- function(code) {
 block_input <- function(input, rows) {
   first <- input$matrices[[1]]
   count <- length(rows)
-  whole <- count == nrow(first) && identical(input$rows, seq_len(ncol(first)))
+  whole <- count == nrow(first) && are_all_rows(input$rows, ncol(first))
   cells <- function(column, name) {
     x <- input$matrices[[name]]
     if (is.null(x)) {

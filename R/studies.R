@@ -150,6 +150,11 @@ finish_studies <- function(studies, groups = 1L, conventional = FALSE) {
   studies
 }
 
+# Whether these numbers of rows are all of `size`, in order. `identical()` would write a range out.
+are_all_rows <- function(rows, size) {
+  length(rows) == size && !is.unsorted(rows, strictly = TRUE)
+}
+
 #' Some rows of an input or of checked studies
 #' @noRd
 take_rows <- function(studies, rows) {

@@ -84,7 +84,11 @@ cases <- list(
   Matrices = list(d, quote(rma_sw_by(yi, vi, ni = 21:30))),
   `Matrices with a tenth missing` = list(gaps, quote(rma_sw_by(yi, vi, ni = 21:30))),
   `A long table` = list(long, in_long),
-  `A long table with a tenth missing` = list(replace(long, "yi", list(c(t(gaps$yi)))), in_long)
+  `A long table with a tenth missing` = list(replace(long, "yi", list(c(t(gaps$yi)))), in_long),
+  `A long table with a moderator` = list(
+    c(long, list(dose = stats::rnorm(1e7))),
+    quote(rma_sw_by(yi, vi, by = gene, weighting = "iv", mods = ~dose))
+  )
 )
 for (name in names(cases)) {
   report(name, callr::r(extra_memory, cases[[name]]), "x", "at most 2")

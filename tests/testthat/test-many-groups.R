@@ -149,3 +149,26 @@ test_that("many groups go in slices, with progress, and each result stays with i
     1e-12
   )
 })
+
+test_that("a very long table's moderators are fitted as a short one's are", {
+  withr::local_seed(8)
+  k <- 1000010
+  d <- data.frame(gene = rep(seq_len(k / 10), each = 10), vi = runif(k, 0.1, 1), dose = rnorm(k))
+  d$yi <- rnorm(k, d$dose)
+  d$double <- 2 * d$dose
+  # It is 0 in every block of the long design but the last.
+  d$late <- replace(numeric(k), k - 0:9, rnorm(10))
+  expect_warning(
+    fits <- rma_sw_by(
+      d,
+      by = gene,
+      mods = ~ dose + double + late,
+      weighting = "iv",
+      method = "DL",
+      columns = "beta"
+    ),
+    "redundant.*double"
+  )
+  last <- metafor::rma(yi, vi, mods = ~ dose + late, data = tail(d, 10), method = "DL")
+  expect_equal(tail(fits$beta, 3), c(last$beta), tolerance = 1e-8)
+})
