@@ -197,12 +197,13 @@ repeated_labels <- function(input, studies) {
     return(NULL)
   }
   data <- input$data
-  names <- names(data)[grepl(id_columns, names(data), ignore.case = TRUE, useBytes = TRUE)]
+  names <- names(data)[grepl(id_columns, names(data), TRUE, perl = TRUE, useBytes = TRUE)]
   columns <- Filter(function(x) is_label_vector(x) && length(x) == input$size, data[names])
   # An author may well have several studies, but hardly in one year.
-  name <- c(names(columns)[order(grepl("^author", names(columns), TRUE))], "slab")[1]
+  is_author <- startsWith(tolower(rlang::names2(columns)), "author")
+  name <- c(names(columns)[!is_author], names(columns), "slab")[1]
   labels <- columns[[name]][studies$rows] %||% studies$labels
-  if (grepl("^author", name, TRUE) && length(data[["year"]]) == input$size) {
+  if (length(columns) > 0 && all(is_author) && length(data[["year"]]) == input$size) {
     labels <- paste(labels, data[["year"]][studies$rows])
   }
   labels <- labels[!is.na(labels)]

@@ -157,6 +157,7 @@ new_test <- function(studies, method, tau2) {
     studies
   )
   k <- length(studies$rows)
+  statistic <- statistic_name(method, studies)
   test <- list(
     statistic = result$statistic,
     parameter = if (length(result$parameters) > 0) result$parameters else c(k = k),
@@ -166,7 +167,7 @@ new_test <- function(studies, method, tau2) {
     alternative = "greater",
     method = sprintf(
       "%s test for %sheterogeneity (%s: %s)",
-      statistic_name(method, studies),
+      statistic,
       if (is.null(studies$design)) "" else "residual ",
       method,
       test_name(method, studies)
@@ -180,7 +181,7 @@ new_test <- function(studies, method, tau2) {
     measure = studies$measure,
     omitted = omitted_studies(studies)
   )
-  names(test$statistic) <- statistic_name(method, studies)
+  names(test$statistic) <- statistic
   if (clustered) {
     test[c("omega2", "clusters", "rho")] <- list(
       result$estimate[2],

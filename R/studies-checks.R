@@ -86,8 +86,8 @@ common_faults <- function(columns) {
 # A quick test that passes nearly all real columns, and none that breaks a rule above.
 is_plainly_valid <- function(x, name) {
   least <- switch(name, yi = , m1i = , m2i = , ri = -1e15, n1i = , n2i = , ni = 2, 1e-6)
-  found <- rs_scan(x)
-  isTRUE(found$least >= least && found$most <= most_count)
+  range <- rs_scan(x)
+  !is.na(range[1]) && range[1] >= least && range[2] <= most_count
 }
 
 spread_faults <- function(x, name, most) {

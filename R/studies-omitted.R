@@ -10,7 +10,6 @@ leave_out_incomplete <- function(studies) {
   c(kept, list(omitted = omitted_table(studies, left_out)))
 }
 
-
 #' The studies that are left out: their places `at`, in order, and each one's `reason`
 #' @param groups Integer vector: the analysis that each study belongs to.
 #' @noRd

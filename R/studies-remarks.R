@@ -84,7 +84,7 @@ has_raw_among <- function(unused, used) {
 warn_fractional <- function(studies) {
   whole <- c(measures[[studies$model]]$counts, "n1i", "n2i", "ni")
   columns <- studies$columns[names(studies$columns) %in% whole]
-  if (all(vapply(columns, function(x) rs_scan(x)$whole, NA))) {
+  if (all(vapply(columns, function(x) rs_scan(x)[3] == 1, NA))) {
     return(invisible())
   }
   odd <- Filter(any, lapply(columns, function(x) x != floor(x)))

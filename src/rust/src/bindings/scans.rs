@@ -4,11 +4,11 @@ use crate::numerics::lanes::*;
 use crate::with_simd;
 use extendr_api::prelude::*;
 
-/// The least and the greatest value, both NaN if any is; and whether all are whole.
+/// The least and the greatest value, both NaN if any is; and 1 if all are whole, else 0.
 #[extendr]
-fn rs_scan(column: &[f64]) -> List {
+fn rs_scan(column: &[f64]) -> Vec<f64> {
     let ([least, most], whole) = with_simd!(simd => scan(simd, column));
-    list!(least = least, most = most, whole = whole)
+    vec![least, most, f64::from(whole)]
 }
 
 #[simd]
