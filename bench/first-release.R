@@ -9,12 +9,12 @@ sessions <- lapply(list(first = ".build/first", now = character()), function(lib
 stopifnot(sessions$first$run(function() utils::packageVersion("qsw")) == "0.1.0")
 
 # `call` is evaluated with `data`, and does so many `units` of work.
-compare <- function(label, call, data, units, target) {
+compare <- function(label, call, data, units, target, rounds = 3) {
   timed <- function(call, data) {
     library(qsw)
     system.time(eval(call, data))[["elapsed"]]
   }
-  times <- median_in_turns(sessions, function(session) session$run(timed, list(call, data)), 3)
+  times <- median_in_turns(sessions, function(session) session$run(timed, list(call, data)), rounds)
   report(label, 1e6 * times[2] / units, "us")
   report("  0.1.0 / that", times[1] / times[2], "x", target)
 }
@@ -25,7 +25,8 @@ compare(
   quote(simulate_md_grid(paper_design()[seq(1, 1131, by = 5), ], seed = 1, threads = 1)),
   list(),
   227 * 10000,
-  "1.6; aim 2.5"
+  "1.6; aim 2.5",
+  rounds = 9
 )
 compare(
   "A replicate of odds ratios, at the paper's sizes",

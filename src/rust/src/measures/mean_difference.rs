@@ -16,6 +16,7 @@ use super::moderation::{Arm, Moderation};
 use super::sample::{Sample, VarianceNoise};
 use crate::error::Result;
 use crate::numerics::lanes::*;
+use crate::with_simd;
 
 pub fn sample<S: Simd>(data: &Data<S>, weighting: Weighting) -> Result<Sample<S>> {
     let sample = if data.has(Sd1) { from_arms(data)? } else { generic::sample(data, weighting)? };
@@ -98,6 +99,17 @@ impl NormalArms {
         let treatment = self.variances[0] * self.ratios[0].draw(stream);
         [difference, treatment, 0.0, self.variances[1] * self.ratios[1].draw(stream)]
     }
+
+    /// The draws are scalar, but they too gain from the newer instructions.
+    #[simd]
+    fn draw_together<S: Simd>(&self, simd: S, stream: &mut Stream) -> Reports {
+        let [m1, v1, m2, v2] = in_each_lane(
+            stream,
+            #[inline(always)]
+            |stream| self.draw_squared(stream),
+        );
+        [m1, Lanes::simd_from(simd, v1).sqrt().into(), m2, Lanes::simd_from(simd, v2).sqrt().into()]
+    }
 }
 
 impl Generator for NormalArms {
@@ -110,14 +122,8 @@ impl Generator for NormalArms {
         [m1, v1.sqrt(), m2, v2.sqrt()]
     }
 
-    /// The roots are quicker when taken together.
     fn draw_lanes(&self, stream: &mut Stream) -> Reports {
-        let mut reports = in_each_lane(stream, |stream| self.draw_squared(stream));
-        let [_, first, _, second] = &mut reports;
-        for spreads in [first, second] {
-            spreads.iter_mut().for_each(|spread| *spread = spread.sqrt());
-        }
-        reports
+        with_simd!(simd => self.draw_together(simd, stream))
     }
 
     fn draw_at(&self, stream: &mut Stream, effect: f64, scores: [f64; 2]) -> [f64; MOST_FIELDS] {
