@@ -71,20 +71,20 @@ rma_sw_by <- function(
   options$progress <- check_flag(progress, "progress")
   if (missing(by)) {
     grouping <- list(keys = row_keys(input))
-    parts <- fit_matrices(input, options)
+    found <- fit_matrices(input, options)
   } else {
     grouping <- key_grouping(environment(), input)
     parts <- fit_by_measure(input, grouping$groups, options)
+    found <- list(parts = parts, fits = stack_tables(lapply(parts, `[[`, "fits")))
   }
-  groups_table(parts, grouping, input, options$model$weighting %||% "size")
+  groups_table(found$fits, found$parts, grouping, input, options$model$weighting %||% "size")
 }
 
-groups_table <- function(parts, grouping, input, weighting) {
+groups_table <- function(fits, parts, grouping, input, weighting) {
   gather <- function(name) lapply(parts, `[[`, name)
-  fits <- stack_tables(gather("fits"))
   # A value for each row, from one for each of a part's groups, or one for all of them.
   by_row <- function(name) {
-    spread <- function(part) rep(part[[name]], each = nrow(part$fits) / length(part[[name]]))
+    spread <- function(part) rep(part[[name]], each = part$size / length(part[[name]]))
     unlist(lapply(parts, spread))
   }
   keys <- grouping$keys
@@ -131,8 +131,8 @@ key_grouping <- function(frame, input) {
 
 #' Each group is analysed as `rma_sw()` would analyse it alone. Those that the rule for study data
 #' must treat alike go to Rust together.
-#' @return List of parts, each with the `fits` of some numbered `groups`, their `weighting`, and
-#'   `omitted`.
+#' @return List of parts, each with the `fits` of some numbered `groups`, the number of their rows
+#'   (`size`), their `weighting`, and `omitted`.
 #' @noRd
 fit_by_measure <- function(input, groups, options) {
   parts <- lapply(split_groups(input, groups, recorded_kinds(input, groups)), function(kind) {
@@ -141,7 +141,8 @@ fit_by_measure <- function(input, groups, options) {
     forms <- split_groups(kind$input, kind$groups, agreement_patterns(kind$input, kind$groups))
     lapply(forms, function(form) {
       part <- fit_or_explain(form$input, form$groups, options)
-      c(part, list(groups = kind$chosen[form$chosen], weighting = options$weighting))
+      groups <- kind$chosen[form$chosen]
+      c(part, list(groups = groups, size = nrow(part$fits), weighting = options$weighting))
     })
   })
   unlist(parts, recursive = FALSE)

@@ -87,13 +87,6 @@ kept_replicates <- function(plan, cells) {
   )
 }
 
-# rbind() for many data frames with the same plain columns.
-stack_tables <- function(tables) {
-  list2DF(
-    if (length(tables) == 1) as.list(tables[[1]]) else do.call(Map, c(list(c), unname(tables)))
-  )
-}
-
 #' @rdname simulate_md_grid
 #' @param x,object A `qsw_simulation`.
 #' @export

@@ -31,8 +31,9 @@ check_matrix <- function(x, name, first, other) {
   }
 }
 
-#' The parts of `fit_by_measure()`, for all the rows
+#' Fits all the rows
 #' @param input List from `gather_studies()`.
+#' @return List: the `parts` of `fit_by_measure()`, and apart from them their stacked `fits`.
 #' @noRd
 fit_matrices <- function(input, options) {
   check_one_outcome(input)
@@ -41,16 +42,26 @@ fit_matrices <- function(input, options) {
   starts <- seq.int(1L, count, size)
   bar <- if (options$progress && length(starts) > 1) start_progress("Fitting", count)
   options$progress <- FALSE
+  fits <- growing_table()
+  take_fits <- function(part, before) {
+    fits$add(part$fits, part$size %/% length(part$groups) * count)
+    replace(part, c("fits", "groups"), list(NULL, part$groups + before))
+  }
   fit_block <- function(start) {
+    # R would otherwise keep the copies of several blocks.
+    if (start > 1) {
+      gc(full = FALSE)
+    }
     rows <- start:min(start + size - 1L, count)
     block <- with_limits_as_error(block_input(input, rows))
     parts <- fit_by_measure(block, rep.int(c(seq_along(rows)), length(input$rows)), options)
     if (!is.null(bar)) {
       cli::cli_progress_update(length(rows), id = bar)
     }
-    lapply(parts, function(part) replace(part, "groups", list(part$groups + (start - 1L))))
+    lapply(parts, take_fits, start - 1L)
   }
-  unlist(without_repeats(lapply(starts, fit_block)), recursive = FALSE)
+  parts <- unlist(without_repeats(lapply(starts, fit_block)), recursive = FALSE)
+  list(parts = parts, fits = fits$whole())
 }
 
 # Runs `code`, and lets each remark through only once.

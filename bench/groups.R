@@ -83,6 +83,7 @@ in_long <- quote(rma_sw_by(yi, vi, by = gene, weighting = "iv"))
 cases <- list(
   Matrices = list(d, quote(rma_sw_by(yi, vi, ni = 21:30))),
   `Matrices with a tenth missing` = list(gaps, quote(rma_sw_by(yi, vi, ni = 21:30))),
+  `Matrices with a moderator` = list(d, quote(rma_sw_by(yi, vi, weighting = "iv", mods = 1:10))),
   `A long table` = list(long, in_long),
   `A long table with a tenth missing` = list(replace(long, "yi", list(c(t(gaps$yi)))), in_long),
   `A long table with a moderator` = list(

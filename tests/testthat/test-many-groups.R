@@ -172,3 +172,21 @@ test_that("a very long table's moderators are fitted as a short one's are", {
   last <- metafor::rma(yi, vi, mods = ~ dose + late, data = tail(d, 10), method = "DL")
   expect_equal(tail(fits$beta, 3), c(last$beta), tolerance = 1e-8)
 })
+
+test_that("blocks of rows are joined in order, though one of them has no fits and so no terms", {
+  withr::local_seed(9)
+  yi <- matrix(rnorm(2.1e6), ncol = 100)
+  vi <- matrix(runif(2.1e6, 0.1, 1), ncol = 100)
+  fit <- function(yi, vi) {
+    rma_sw_by(yi, vi, mods = 1:100, weighting = "iv", method = "DL", columns = "beta")
+  }
+  for (failing in list(1:10000, 10001:20000)) {
+    spoilt <- vi
+    spoilt[failing, 1] <- -1
+    fits <- fit(yi, spoilt)
+    expect_identical(fits$group, rep(1:21000, replace(rep(2, 21000), failing, 1)))
+    expect_identical(fits$group[!is.na(fits$problem)], failing)
+    sound <- fit(yi[-failing, ][10000:10001, ], vi[-failing, ][10000:10001, ])
+    expect_equal(fits$beta[is.na(fits$problem)][19999:20002], sound$beta, tolerance = 1e-10)
+  }
+})
