@@ -43,14 +43,11 @@ moderator_frame <- function(mods, data, size) {
     return(NULL)
   }
   variables <- formula_variables(terms, data, size)
-  frame <- if (are_plain_terms(terms, variables) && all(lengths(variables) == size)) {
-    `attr<-`(
-      as_table(variables),
-      "terms",
-      structure(terms, dataClasses = vapply(variables, mode, ""))
-    )
+  if (are_plain_terms(terms, variables) && all(lengths(variables) == size)) {
+    frame <- as_table(variables)
+    attr(frame, "terms") <- structure(terms, dataClasses = vapply(variables, mode, ""))
   } else {
-    naming_errors("mods", frame_with_gaps(terms, variables))
+    frame <- naming_errors("mods", frame_with_gaps(terms, variables))
   }
   if (nrow(frame) != size) {
     fail("{.arg mods} has {nrow(frame)} value{?s}, but there are {size} studies.")
