@@ -125,21 +125,21 @@ new_fit <- function(studies, model) {
   figures <- result$figures
   warn_sole_sources(result, studies)
   working <- if (is_clustered(studies)) {
-    clustered_working(studies, figures$tau2, result$figures$omega2)
+    clustered_working(studies, figures$tau2, figures$omega2)
   } else {
     from_rust(rs_working(for_rust(studies), figures$tau2))
   }
   terms <- colnames(studies$moderators$x)
   ddf <- if (model$inference == "robust") {
-    stats::setNames(result$figures$df, terms)
+    stats::setNames(figures$df, terms)
   } else {
     figures$ddf
   }
   c(
-    lapply(result$figures[c("beta", "se", "ci.lb", "ci.ub", "pval")], stats::setNames, terms),
+    lapply(figures[c("beta", "se", "ci.lb", "ci.ub", "pval")], stats::setNames, terms),
     figures[c("tau2", "se.tau2", "tau2.lb", "tau2.ub", "I2", "H2", "QE", "QEp")],
     if (is.null(terms)) {
-      result$figures[c("pi.lb", "pi.ub")]
+      figures[c("pi.lb", "pi.ub")]
     } else {
       moderator_fields(result, studies, model)
     },
