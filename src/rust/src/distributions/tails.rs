@@ -46,7 +46,7 @@ impl Precision {
     };
 
     /// For a first look at a p-value that will be compared with levels from `least` up: a relative
-    /// error of about 1e-3 at most.
+    /// error within the screen's margin.
     pub fn rough(least: f64) -> Self {
         let ln_floor = (0.9 * least).ln();
         Self {
