@@ -22,7 +22,6 @@ rs_farebrother <- function(q, form, control) .Call(wrap__rs_farebrother, q, form
 rs_working <- function(studies, tau2) .Call(wrap__rs_working, studies, tau2)
 rs_efficiency <- function(studies, weights, tau2) .Call(wrap__rs_efficiency, studies, weights, tau2)
 rs_t_critical <- function(alpha, df) .Call(wrap__rs_t_critical, alpha, df)
-rs_fit_groups <- function(studies, sizes, settings) .Call(wrap__rs_fit_groups, studies, sizes, settings)
 rs_fit_scattered <- function(studies, groups, settings) .Call(wrap__rs_fit_scattered, studies, groups, settings)
 rs_fit_leaving_out <- function(studies, sizes, settings) .Call(wrap__rs_fit_leaving_out, studies, sizes, settings)
 rs_fit_leading <- function(studies, sizes, settings) .Call(wrap__rs_fit_leading, studies, sizes, settings)

@@ -87,6 +87,7 @@ close_gaps <- function(codes) {
 }
 
 #' Where each group's studies are: see `rs_fit_scattered()` in Rust
+#' @param groups Integer vector: each study's group; or NULL if the groups come one after another.
 #' @param sizes Integer vector: how many each group has.
 #' @param in_turn Logical: whether the groups are known to take turns, as a matrix's rows do.
 #' @noRd

@@ -148,9 +148,14 @@ fit_settings <- function(
 #' @noRd
 fit_model <- function(studies, model, ...) {
   settings <- fit_settings(studies, model, ..., wanted = all_figures, full = TRUE)
-  result <- from_rust(rs_fit_groups(for_rust(studies), as.double(length(studies$rows)), settings))
+  result <- fit_runs(studies, settings)
   from_rust(list(error = result$errors[1][[1]]), studies)
   result
+}
+
+# What Rust gives for each run of `sizes` consecutive studies.
+fit_runs <- function(studies, settings, sizes = length(studies$rows)) {
+  from_rust(rs_fit_scattered(for_rust(studies), locate_groups(NULL, as.integer(sizes)), settings))
 }
 
 # What Rust computes of each contrast, and of a whole fit.
@@ -214,9 +219,8 @@ fits_table <- function(
 
 # The table of one fit to all the studies, with any failure as its `problem`.
 refitted_table <- function(studies, model, robust = FALSE) {
-  k <- length(studies$rows)
-  result <- from_rust(rs_fit_groups(for_rust(studies), as.double(k), fit_settings(studies, model)))
-  fits_table(k, NA_character_, result, studies, robust)
+  result <- fit_runs(studies, fit_settings(studies, model))
+  fits_table(length(studies$rows), NA_character_, result, studies, robust)
 }
 
 # Only F has a second number of degrees of freedom.

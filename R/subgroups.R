@@ -141,8 +141,8 @@ fit_subgroups <- function(members, effects, groups, model) {
   run <- function(studies, kept, model) {
     chosen <- sort(unique(groups[kept]))
     studies <- take_rows(studies, order(groups)[kept[order(groups)]])
-    sizes <- as.double(tabulate(groups[kept])[chosen])
-    result <- from_rust(rs_fit_groups(for_rust(studies), sizes, fit_settings(studies, model)))
+    sizes <- tabulate(groups[kept])[chosen]
+    result <- fit_runs(studies, fit_settings(studies, model), sizes)
     fits_table(k[chosen], rep(NA_character_, length(chosen)), result, studies, robust)
   }
   table <- fits_table(k, rep("No study is informative.", length(k)), NULL, members, robust)

@@ -322,7 +322,6 @@ test_that("every binding survives gctorture()", {
     rs_interval = list(studies, "SDL", 0.05),
     rs_p_value_curve = list(studies, "SDL", c(0, 1)),
     rs_t_critical = list(0.05, 3),
-    rs_fit_groups = list(zero, c(2, 2), settings),
     rs_fit_leaving_out = list(zero, rep(1, 4), settings),
     rs_fit_leading = list(zero, c(2, 4), settings),
     rs_fit_scattered = list(zero, qsw:::locate_groups(c(1L, 2L, 1L, 2L)), settings),

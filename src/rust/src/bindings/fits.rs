@@ -45,15 +45,6 @@ fn rs_t_critical(alpha: f64, df: f64) -> List {
     guarded(|| Ok(list!(value = checked(with_simd!(simd => t_critical(simd, alpha, df)))?)))
 }
 
-/// Fits each run of `sizes` consecutive studies.
-#[extendr]
-fn rs_fit_groups(studies: List, sizes: &[f64], settings: List) -> List {
-    let (sizes, starts) = runs(sizes);
-    guarded(|| {
-        fit(&studies, &sizes, &|group: usize, study: usize| starts[group] + study, &settings)
-    })
-}
-
 /// Fits groups whose studies are at their `starts`, counted from 0, and `stride` apart. Those are
 /// places in `rows`, counted from 1, unless it is empty.
 #[extendr]
@@ -144,7 +135,6 @@ extendr_module! {
     fn rs_working;
     fn rs_efficiency;
     fn rs_t_critical;
-    fn rs_fit_groups;
     fn rs_fit_scattered;
     fn rs_fit_leaving_out;
     fn rs_fit_leading;
