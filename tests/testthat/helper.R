@@ -155,3 +155,18 @@ escalc_of <- function(measure, studies) {
   plain <- if (corrects) list(correct = FALSE)
   suppressWarnings(do.call(metafor::escalc, c(plain, list(measure, data = studies), raw)))
 }
+
+# The results in a table of fits.
+table_fields <- c(
+  "beta",
+  "se",
+  "ci.lb",
+  "ci.ub",
+  "pval",
+  "tau2",
+  "tau2.lb",
+  "tau2.ub",
+  "I2",
+  "QE",
+  "QEp"
+)

@@ -1,25 +1,11 @@
 # Groups of one size are fitted eight at a time, and must get what each would get alone.
 
-figures <- c(
-  "beta",
-  "se",
-  "ci.lb",
-  "ci.ub",
-  "pval",
-  "tau2",
-  "tau2.lb",
-  "tau2.ub",
-  "I2",
-  "QE",
-  "QEp"
-)
-
 expect_as_alone <- function(data, ..., tolerance = 1e-8) {
   together <- quietly(rma_sw_by(data, by = gene, ...))
   for (gene in unique(data$gene)) {
     alone <- quietly(rma_sw(data[data$gene == gene, ], ...))
-    own <- together[together$gene == gene, figures]
-    expected <- lapply(unclass(alone)[figures], function(x) rep_len(unname(x), nrow(own)))
+    own <- together[together$gene == gene, table_fields]
+    expected <- lapply(unclass(alone)[table_fields], function(x) rep_len(unname(x), nrow(own)))
     expect_equal(as.list(own), expected, tolerance = tolerance)
   }
 }
@@ -85,7 +71,7 @@ test_that("a cell that is missing or wrong costs only its own row, and is named"
   expect_identical(which(!is.na(fits$problem)), c(5L, 7L, 9L))
   expect_match(toString(fits$problem), 'is -1 for study 4 .*gene5.*At least 2.*1 .*gene9" is zero')
   long <- quietly(rma_sw_by(in_rows(yi, vi), by = group, weighting = "iv"))
-  expect_same_table(fits[figures], long[figures])
+  expect_same_table(fits[table_fields], long[table_fields])
   dose <- replace(studies$dose, 2, NA)
   expect_warning(gap <- rma_sw_by(matrices$yi, matrices$vi, mods = dose, weighting = "iv"), "mods")
   expect_same_table(

@@ -1,5 +1,4 @@
 fit <- rma_sw(normand1999)
-fields <- c("beta", "se", "ci.lb", "ci.ub", "pval", "tau2", "tau2.lb", "tau2.ub", "I2", "QE", "QEp")
 
 test_that("the fit and its predictions match metafor", {
   skip_if_not_installed("metafor")
@@ -78,7 +77,7 @@ test_that("leave_one_out() refits without each study", {
   table <- leave_one_out(fit)
   expect_identical(table$study, normand1999$study)
   for (i in 1:9) {
-    expect_close(table[i, fields], rma_sw(normand1999[-i, ])[fields])
+    expect_close(table[i, table_fields], rma_sw(normand1999[-i, ])[table_fields])
   }
   expect_refused(leave_one_out(rma_sw(normand1999[1:2, ])), "from 3")
   skip_if_not_installed("metafor")
@@ -89,12 +88,12 @@ test_that("rma_sw_by() equals a loop, for any threads and order of rows", {
   withr::local_seed(7)
   d <- cbind(random_arms(900), gene = sample(paste0("g", 1:100), 900, replace = TRUE))
   result <- rma_sw_by(d, by = gene, method = "REML", level = 90)
-  expect_identical(names(result), c("gene", "k", fields, "problem"))
+  expect_identical(names(result), c("gene", "k", table_fields, "problem"))
   expect_identical(result, rma_sw_by(d, by = "gene", method = "REML", level = 90, threads = 1))
   for (i in c(1, 50, 100)) {
     expect_close(
-      result[i, c("k", fields)],
-      rma_sw(d, subset = gene == result$gene[i], method = "REML", level = 90)[c("k", fields)]
+      result[i, c("k", table_fields)],
+      rma_sw(d, subset = gene == result$gene[i], method = "REML", level = 90)[c("k", table_fields)]
     )
   }
 })
